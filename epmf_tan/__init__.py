@@ -1,0 +1,1 @@
+"""Terrain-aided navigation with the efficient point-mass filter."""

@@ -1,0 +1,1 @@
+"""The `epmf-tan` command: one module for each subcommand."""

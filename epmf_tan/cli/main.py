@@ -1,0 +1,45 @@
+"""Entry point. Only the chosen command's module is imported, so `--help` is instant."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from epmf_tan.errors import TanError
+
+COMMANDS = {
+    "demo": "run the simulator and the navigator as two ROS 2 processes",
+    "simulate": "write a scenario's sensor readings to a CSV log or a bag",
+    "replay": "navigate through a CSV log or a bag",
+    "evaluate": "compare filters by Monte Carlo runs, as in the paper's tables",
+    "map": "inspect a terrain map",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Its module gives `configure(parser)` and `run(arguments)`."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="epmf-tan", description="Terrain-aided navigation with a point-mass filter."
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    try:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(name, help=summary, description=summary)
+            if words[:1] == [name]:
+                module = importlib.import_module(f"epmf_tan.cli.{name}")
+                module.configure(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words)
+        return int(arguments.run(arguments))
+    except BrokenPipeError:
+        # The reader of our output has left; keep Python from complaining as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (TanError, OSError) as error:
+        print(f"epmf-tan: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("epmf-tan: interrupted", file=sys.stderr)
+        return 130
