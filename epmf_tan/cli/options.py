@@ -1,0 +1,54 @@
+"""Flags that several commands share, and the settings that they make."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+
+from epmf_tan.errors import SettingsError
+from epmf_tan.settings import Settings, load_settings
+
+_FLAG_SETTINGS = {
+    "map": "map.path",
+    "start_sigma": "start.sigma",
+    "steps": "simulation.steps",
+    "seed": "simulation.seed",
+}
+
+
+def add_setting_flags(parser: argparse.ArgumentParser) -> None:
+    """--map, --start, --start-sigma and --set."""
+    parser.add_argument(
+        "--map", action="append", metavar="PATH", help="a map file or folder; repeat for tiles"
+    )
+    parser.add_argument("--start", nargs=2, metavar=("LAT", "LON"), help="the start, in degrees")
+    parser.add_argument("--start-sigma", metavar="METRES", help="the start's standard deviation")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="change any setting"
+    )
+
+
+def add_run_flags(parser: argparse.ArgumentParser) -> None:
+    """--steps and --seed of a simulated run."""
+    parser.add_argument("--steps", metavar="K", help="steps after the first reading")
+    parser.add_argument("--seed", metavar="S", help="seed of the simulation")
+
+
+def overrides_from(arguments: argparse.Namespace) -> Mapping[str, object]:
+    """The settings that the flags change, by dotted name."""
+    flags = vars(arguments)
+    values: dict[str, object] = {}
+    for assignment in flags.get("set", []):
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise SettingsError(f"--set takes NAME=VALUE, not {assignment!r}")
+        values[name.strip().removesuffix(":")] = value
+    values.update({name: flags[f] for f, name in _FLAG_SETTINGS.items() if flags.get(f)})
+    if flags.get("start"):
+        values["start.latitude"], values["start.longitude"] = flags["start"]
+        values.update({"start.wait": False, "start.region": ()})
+    return values
+
+
+def settings_from(config: str | Path | None, arguments: argparse.Namespace) -> Settings:
+    """A config with the flags applied."""
+    return load_settings(config, overrides_from(arguments))

@@ -1,0 +1,1 @@
+"""The navigator: timestamped records in, estimates and a status out. No ROS."""

@@ -1,0 +1,46 @@
+"""Settings of the simulator. The navigator never reads them."""
+
+from dataclasses import dataclass
+
+from epmf_tan.errors import SettingsError
+from epmf_tan.settings.schema import Group, setting
+
+
+@dataclass(frozen=True)
+class SimulationSettings(Group):
+    world: str = setting(
+        "model",
+        "Draw the run from the filter's own model, as the paper does, or drive a vehicle"
+        " whose sensors have the errors below.",
+        choices=("model", "vehicle"),
+    )
+    steps: int = setting(100, "Steps after the first reading.", "", 1, 1e9)
+    seed: int = setting(0, "Seed of the run.", "", 0, 2**53)
+    period: float = setting(1.0, "Time between readings.", "s", 1e-4, 1e3)
+    speedup: float = setting(
+        0.0, "Simulated seconds in each real one; 0 keeps pace with the navigator.", "", 0, 1e6
+    )
+    velocity: tuple[float, ...] = setting(
+        (50.0, 50.0), "Velocity east and north; a vehicle turns away from it.", "m/s", -1e3, 1e3
+    )
+    clearance: float = setting(
+        500.0, "Mean height above the terrain; 0 is a ground vehicle, with no range.", "m", 0, 2e4
+    )
+    range_sigma: float = setting(3.0, "Vehicle: noise of the range.", "m", 0, 1e3)
+    wild_share: float = setting(0.0, "Vehicle: share of ranges that are wild.", "", 0, 1)
+    altitude_sigma: float = setting(0.5, "Vehicle: noise of the altitude.", "m", 0, 1e3)
+    altitude_bias: float = setting(0.0, "Vehicle: altitude error at the start.", "m", -1e3, 1e3)
+    altitude_drift: float = setting(0.0, "Vehicle: variance gained by that error.", "m²/s", 0, 100)
+    map_error_sigma: float = setting(0.0, "Vehicle: how far the world is off the map.", "m", 0, 1e3)
+    map_error_length: float = setting(200.0, "Vehicle: correlation length of that.", "m", 1, 1e6)
+    odometry_sigma: float = setting(0.0, "Vehicle: noise of one-second velocities.", "m/s", 0, 100)
+    odometry_scale: float = setting(0.0, "Vehicle: odometry scale error.", "", -0.5, 0.5)
+    odometry_heading: float = setting(0.0, "Vehicle: odometry heading error.", "°", -45, 45)
+    current: tuple[float, ...] = setting(
+        (0.0, 0.0), "Vehicle: wind or current that odometry misses.", "m/s", -100, 100
+    )
+
+    def check(self) -> None:
+        for name in ("velocity", "current"):
+            if len(getattr(self, name)) != 2:
+                raise SettingsError(f"simulation.{name} must be [east, north]")
