@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 from collections.abc import Mapping
+from dataclasses import field
 from functools import cache
 from typing import Any, get_type_hints
 
@@ -13,37 +14,35 @@ from epmf_tan.settings.node import NodeSettings
 from epmf_tan.settings.schema import Spec
 from epmf_tan.settings.simulation import SimulationSettings
 
-_group = dataclasses.field
-
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
     """Checked, immutable settings. `settings.map.path` is the parameter `map.path`."""
 
-    map: navigation.MapSettings = _group(default_factory=navigation.MapSettings)
-    start: navigation.StartSettings = _group(default_factory=navigation.StartSettings)
-    motion: navigation.MotionSettings = _group(default_factory=navigation.MotionSettings)
-    height: navigation.HeightSettings = _group(default_factory=navigation.HeightSettings)
-    filter: navigation.FilterSettings = _group(default_factory=navigation.FilterSettings)
-    search: navigation.SearchSettings = _group(default_factory=navigation.SearchSettings)
-    status: navigation.StatusSettings = _group(default_factory=navigation.StatusSettings)
-    input: InputSettings = _group(default_factory=InputSettings)
-    node: NodeSettings = _group(default_factory=NodeSettings)
-    simulation: SimulationSettings = _group(default_factory=SimulationSettings)
+    map: navigation.MapSettings = field(default_factory=navigation.MapSettings)
+    start: navigation.StartSettings = field(default_factory=navigation.StartSettings)
+    motion: navigation.MotionSettings = field(default_factory=navigation.MotionSettings)
+    height: navigation.HeightSettings = field(default_factory=navigation.HeightSettings)
+    filter: navigation.FilterSettings = field(default_factory=navigation.FilterSettings)
+    search: navigation.SearchSettings = field(default_factory=navigation.SearchSettings)
+    status: navigation.StatusSettings = field(default_factory=navigation.StatusSettings)
+    input: InputSettings = field(default_factory=InputSettings)
+    node: NodeSettings = field(default_factory=NodeSettings)
+    simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
     def value(self, name: str) -> Any:
         """One setting by its dotted name."""
         spec_of(name)
-        prefix, field = name.split(".")
-        return getattr(getattr(self, prefix), field)
+        prefix, key = name.split(".")
+        return getattr(getattr(self, prefix), key)
 
     def updated(self, values: Mapping[str, object]) -> "Settings":
         """A copy with these dotted names changed. Values may be text, as users type them."""
         changes: dict[str, dict[str, Any]] = {}
         for name, value in values.items():
             parsed = spec_of(name).parse(name, value)
-            prefix, field = name.split(".")
-            changes.setdefault(prefix, {})[field] = parsed
+            prefix, key = name.split(".")
+            changes.setdefault(prefix, {})[key] = parsed
         groups = {
             prefix: dataclasses.replace(getattr(self, prefix), **fields)
             for prefix, fields in changes.items()
@@ -57,9 +56,9 @@ class Settings:
 def specs() -> Mapping[str, Spec]:
     """Every setting's declaration, in the order of the reference page."""
     return {
-        f"{prefix}.{field.name}": field.metadata["spec"]
+        f"{prefix}.{member.name}": member.metadata["spec"]
         for prefix, group in get_type_hints(Settings).items()
-        for field in dataclasses.fields(group)
+        for member in dataclasses.fields(group)
     }
 
 
