@@ -1,0 +1,147 @@
+"""Where a raster's cells are: columns and rows, the map's own coordinates, and WGS 84."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+
+from epmf_tan.errors import MapError
+from epmf_tan.terrain.files.tile import Tile
+from epmf_tan.terrain.frame import WGS84, Box, Floats
+
+# Tiles share a lattice if they are within this part of a cell of it: headers round their numbers.
+_ALIGNMENT = 0.01
+
+
+class Window(NamedTuple):
+    """Whole cells from (left, top) up to, but without, (right, bottom)."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @staticmethod
+    def around(box: Box) -> "Window | None":
+        """The cells that bilinear look-up needs in a box of fractional cells, if it is one."""
+        if not math.isfinite(sum(box)):
+            return None
+        left, top, right, bottom = map(math.floor, box)
+        return Window(left, top, right + 2, bottom + 2)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def overlap(self, other: "Window") -> "Window":
+        left, top = max(self.left, other.left), max(self.top, other.top)
+        return Window(left, top, min(self.right, other.right), min(self.bottom, other.bottom))
+
+    def within(self, other: "Window") -> tuple[slice, slice]:
+        """This window's rows and columns in an array that holds the other."""
+        rows = slice(self.top - other.top, self.bottom - other.top)
+        return rows, slice(self.left - other.left, self.right - other.left)
+
+
+class Lattice:
+    """The cell centres of one tile, continued without end. Whole numbers are centres."""
+
+    def __init__(self, tile: Tile) -> None:
+        self.crs = tile.crs
+        a, b, c, d, e, f = tile.transform
+        self._forward = (a, b, c + (a + b) / 2, d, e, f + (d + e) / 2)
+        self._determinant = a * e - b * d
+        self._transformer = None if self.crs is None else _from_wgs84(self.crs, tile.name)
+        # One turn of longitude, in the map's units and, where that is whole, in columns.
+        self.turn, self.period = 0.0, 0
+        if self.crs is not None and self.crs.is_geographic:
+            self.turn = round(math.tau / self.crs.axis_info[0].unit_conversion_factor, 6)
+            if b == d == 0 and abs(math.remainder(self.turn / a, 1)) < 10 * _ALIGNMENT:
+                self.period = abs(round(self.turn / a))
+        middle = np.array([(tile.columns - 1) / 2]), np.array([(tile.rows - 1) / 2])
+        self._middle = float(self.to_native(*middle)[0][0])
+        self.cell_sides = self._measure_cell(*middle)
+        if not all(0 < side < math.inf for side in self.cell_sides):
+            raise MapError(f"{tile.name}: its coordinates do not fit its CRS; check map.crs")
+
+    def to_native(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+        a, b, c, d, e, f = self._forward
+        return a * columns + b * rows + c, d * columns + e * rows + f
+
+    def from_native(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        a, b, c, d, e, f = self._forward
+        dx, dy = x - c, y - f
+        return (e * dx - b * dy) / self._determinant, (a * dy - d * dx) / self._determinant
+
+    def to_geographic(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+        """WGS 84 latitudes and longitudes."""
+        assert self._transformer is not None
+        x, y = self.to_native(columns, rows)
+        if self.turn:
+            # The outer half cell of a global grid may reach past the pole.
+            y = np.clip(y, -self.turn / 4, self.turn / 4)
+        longitudes, latitudes = self._transformer.transform(x, y, direction="INVERSE")
+        with np.errstate(invalid="ignore"):
+            return latitudes, _nearest_turn(longitudes, 0.0, 360.0)
+
+    def from_geographic(
+        self, latitudes: Floats, longitudes: Floats, meridian: float
+    ) -> tuple[Floats, Floats]:
+        """Columns and rows, which run on unbroken for half a turn each side of `meridian`."""
+        assert self._transformer is not None
+        x, y = self._transformer.transform(longitudes, latitudes)
+        with np.errstate(invalid="ignore"):
+            if self.turn:
+                centre = self._middle
+                if self.period:
+                    centre += math.remainder(meridian * self.turn / 360 - centre, self.turn)
+                x = _nearest_turn(x, centre, self.turn)
+            return self.from_native(x, y)
+
+    def place(self, tile: Tile) -> Window | None:
+        """The tile's cells on this lattice, or None if they fall between its cells."""
+        if tile.crs is not self.crs and not _same(tile.crs, self.crs):
+            return None
+        a, b, c, d, e, f = tile.transform
+        corners = np.array([[0, tile.columns, 0], [0, 0, tile.rows]])
+        columns, rows = corners + 0.5
+        x, y = a * columns + b * rows + c, d * columns + e * rows + f
+        if self.turn:
+            x -= self.turn * round((x[:2].mean() - self._middle) / self.turn)
+        shifts = np.array(self.from_native(x, y)) - corners
+        whole = np.round(shifts[:, :1])
+        if not np.abs(shifts - whole).max() <= _ALIGNMENT:
+            return None
+        left, top = int(whole[0, 0]), int(whole[1, 0])
+        return Window(left, top, left + tile.columns, top + tile.rows)
+
+    def _measure_cell(self, column: Floats, row: Floats) -> tuple[float, float]:
+        """Metres on the ground from one column to the next, and from one row to the next."""
+        if self.crs is None:
+            a, b, _, d, e, _ = self._forward
+            return math.hypot(a, d), math.hypot(b, e)
+        columns, rows = column + np.array([-0.5, 0, 0.5, 0]), row + np.array([0, -0.5, 0, 0.5])
+        latitudes, longitudes = self.to_geographic(columns, rows)
+        sides = WGS84.inv(longitudes[:2], latitudes[:2], longitudes[2:], latitudes[2:])[2]
+        return float(sides[0]), float(sides[1])
+
+
+def _same(first: pyproj.CRS | None, second: pyproj.CRS | None) -> bool:
+    return first is not None and second is not None and first.equals(second, ignore_axis_order=True)
+
+
+def _nearest_turn(angles: Floats, centre: float, turn: float) -> Floats:
+    return angles - turn * np.round((angles - centre) / turn)
+
+
+def _from_wgs84(crs: pyproj.CRS, name: str) -> pyproj.Transformer:
+    # PROJ_NETWORK=ON would fetch datum grids in mid-flight. pyproj has only a global switch.
+    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    try:
+        return pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise MapError(
+            f"{name}: its CRS ({crs.name}) cannot be tied to WGS 84; set map.crs to another, "
+            "or to 'local' for plain metres"
+        ) from None

@@ -1,0 +1,167 @@
+"""A terrain map: heights by position in the map frame."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epmf_tan.terrain import warp
+from epmf_tan.terrain.cache import BlockCache
+from epmf_tan.terrain.frame import Box, Datum, Floats, MapFrame
+from epmf_tan.terrain.layer import Layer
+from epmf_tan.terrain.mosaic import Mosaic
+from epmf_tan.terrain.patch import Cells, Patch, extent, interpolate, plain_patch
+from epmf_tan.terrain.seams import bridge
+
+_LOOK_AHEAD_SECONDS = 10.0
+_LOOK_AHEAD_STRIDES = 8
+# Metres by which a place typed in degrees may miss a line of cell centres and still be on it.
+_NUDGE = 0.02
+
+
+class TerrainMap:
+    """Made by `open_map`. Thread-safe. A look-up that meets a damaged file raises MapError."""
+
+    def __init__(
+        self,
+        mosaics: Sequence[Mosaic],
+        cache: BlockCache,
+        notices: Sequence[str],
+        datum: Datum | None = None,
+    ) -> None:
+        self.mosaics = tuple(mosaics)
+        self.notices = list(notices)
+        self.cell_size = max(mosaics[0].lattice.cell_sides)
+        self.centre_geographic = _centre(mosaics)
+        if self.centre_geographic is None:
+            self.frame = MapFrame()
+        else:
+            self.frame = MapFrame(datum or Datum(*self.centre_geographic))
+        self._cache = cache
+        self._layers = [Layer(mosaic, self.frame) for mosaic in mosaics]
+        self._last_hint: tuple[float, ...] = ()
+
+    def with_datum(self, datum: Datum | None) -> "TerrainMap":
+        """The same files and cache in another frame. A map in plain metres keeps its own."""
+        return TerrainMap(self.mosaics, self._cache, self.notices, datum)
+
+    @cached_property
+    def bounds(self) -> Box:
+        """(x_min, y_min, x_max, y_max) around all tiles."""
+        x_min, y_min, x_max, y_max = zip(*(layer.bounds for layer in self._layers), strict=True)
+        return min(x_min), min(y_min), max(x_max), max(y_max)
+
+    def contains(self, x: float, y: float) -> bool:
+        """Whether the place lies within a tile, void or not."""
+        point = np.array([x], float), np.array([y], float)
+        return any(
+            layer.is_near((x, y, x, y)) and layer.mosaic.covers(*layer.warp.exact(*point))[0]
+            for layer in self._layers
+        )
+
+    def heights(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Metres up, bilinear between cell centres; NaN next to a void and off the map."""
+        x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+        if x.shape != y.shape:
+            x, y = (np.array(axis) for axis in np.broadcast_arrays(x, y))
+        shape = x.shape
+        x, y = _flat(x), _flat(y)
+        box = extent(x, y)
+        heights = self._layers[0].heights(x, y, box)
+        if len(self._layers) > 1:
+            self._fill_from_other_layers(x, y, heights)
+        return heights.reshape(shape)
+
+    def height(self, x: float, y: float) -> float:
+        """As `heights`; the very edge of the map or of a void counts as having a height."""
+        height = float(self.heights(x, y))
+        if math.isnan(height):
+            steps = np.array([[-1, 1, -1, 1, -1, 1, 0, 0], [-1, -1, 1, 1, 0, 0, -1, 1]])
+            for scale in (_NUDGE / 100, _NUDGE):
+                nearby = self.heights(x + scale * steps[0], y + scale * steps[1])
+                if not np.isnan(nearby).all():
+                    return float(np.nanmean(nearby))
+        return height
+
+    def patch(self, x_min: float, y_min: float, x_max: float, y_max: float) -> Patch | None:
+        """Cells for look-up anywhere in the box, or None if no one raster can serve it all."""
+        box = (x_min, y_min, x_max, y_max)
+        layers = self._layers
+        if len(layers) > 1:
+            layers = [layer for layer in layers if layer.is_near(box)] or layers[:1]
+        cutting = layers[0].cutting(box, layers[0].filter_cuttings)
+        if cutting is None or not (cutting.complete or len(layers) == 1):
+            return None
+        return cutting.patch
+
+    def read_ahead(self, x: float, y: float, vx: float, vy: float) -> None:
+        """Hint where the vehicle is heading, so that a thread can read the map there first."""
+        stride, speed = self._layers[0].stride, math.hypot(vx, vy)
+        if not (speed > 0 and math.isfinite(x + y + speed)):
+            return
+        strides = min(1 + speed * _LOOK_AHEAD_SECONDS // stride, _LOOK_AHEAD_STRIDES)
+        dx, dy = stride * vx / speed, stride * vy / speed
+        hint = ((x + dx) // stride, (y + dy) // stride, strides)
+        if hint != self._last_hint and self._cache.fill_in_background(
+            self._blocks_along(x, y, dx, dy, int(strides))
+        ):
+            self._last_hint = hint
+
+    def warm_up(self) -> None:
+        """Compile the look-up kernels, so that the first real call is as fast as the rest."""
+        point = np.zeros(1)
+        interpolate(*plain_patch(np.zeros((2, 2), np.float32), 0, 0), point, point)
+        warp.warm_up()
+        self.contains(*self.bounds[:2])
+
+    def close(self) -> None:
+        """End the reading thread and close the files, for every map that shares them."""
+        self._cache.close()
+        for mosaic in self.mosaics:
+            for tile in mosaic.tiles:
+                tile.close()
+
+    def __enter__(self) -> "TerrainMap":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _fill_from_other_layers(self, x: Floats, y: Floats, heights: Floats) -> None:
+        missing = np.flatnonzero(np.isnan(heights))
+        for layer in self._layers[1:]:
+            if not missing.size:
+                return
+            points = x[missing], y[missing]
+            heights[missing] = layer.heights(*points, extent(*points))
+            missing = missing[np.isnan(heights[missing])]
+        if missing.size:
+            heights[missing] = bridge(self._layers, x[missing], y[missing])
+
+    def _blocks_along(self, x: float, y: float, dx: float, dy: float, n: int) -> Iterator[Cells]:
+        reach = 2.5 * self._layers[0].stride
+        for step in range(1, n + 1):
+            east, north = x + step * dx, y + step * dy
+            for layer in self._layers:
+                yield from layer.load((east - reach, north - reach, east + reach, north + reach))
+
+
+def _flat(values: Floats) -> Floats:
+    """One layout for the kernels: any other, even a read-only one, would compile them anew."""
+    return values.ravel() if values.flags.writeable else values.flatten()
+
+
+def _centre(mosaics: Sequence[Mosaic]) -> tuple[float, float] | None:
+    if mosaics[0].lattice.crs is None:
+        return None
+    places = []
+    for mosaic in mosaics:
+        left, top, right, bottom = mosaic.outline
+        middle = np.array([(left + right - 1) / 2] * 2), np.array([(top + bottom - 1) / 2] * 2)
+        places.append([axis[0] for axis in mosaic.lattice.to_geographic(*middle)])
+    latitudes, longitudes = np.array(places).T
+    east = (longitudes - longitudes[0] + 180) % 360 - 180
+    longitude = math.remainder(longitudes[0] + (east.min() + east.max()) / 2, 360)
+    return float(latitudes.min() + latitudes.max()) / 2, longitude

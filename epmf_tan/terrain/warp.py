@@ -1,0 +1,116 @@
+"""From the map frame to a lattice's cells: exactly, or by quadratics fitted over squares."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from epmf_tan.acceleration import HAVE_NUMBA, compiled
+from epmf_tan.terrain.frame import Floats, MapFrame
+from epmf_tan.terrain.lattice import Lattice
+from epmf_tan.terrain.patch import extent, quadratic
+
+# Metres by which a fit may miss the exact projection.
+_TOLERANCE = 0.01
+# Metres along the side of the squares that serve widely spread points.
+_SQUARE = 4096.0
+# Cells from the lattice's origin beyond which a projection has surely gone astray.
+_FARTHEST_CELL = 1e9
+
+_U, _V = (axis.ravel() for axis in np.meshgrid(np.linspace(-1, 1, 4), np.linspace(-1, 1, 4)))
+_BASIS = np.array([np.ones_like(_U), _U, _V, _U * _U, _U * _V, _V * _V])
+_LEAST_SQUARES = np.linalg.pinv(_BASIS)
+_DEGREES = np.array([0, 1, 1, 2, 2, 2])
+
+
+class Warp:
+    """Each fit is checked against PROJ; where it fails, as at a pole, PROJ does the work."""
+
+    def __init__(self, lattice: Lattice, frame: MapFrame) -> None:
+        self._lattice = lattice
+        self._frame = frame
+        self._table = lru_cache(maxsize=4)(self._fit_table)
+
+    def exact(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Columns and rows by PROJ; NaN where it has none."""
+        datum = self._frame.datum
+        if datum is None:
+            columns, rows = self._lattice.from_native(x, y)
+        else:
+            place = self._frame.to_geographic(x, y)
+            columns, rows = self._lattice.from_geographic(*place, datum.longitude)
+        sane = np.abs(columns) + np.abs(rows) < _FARTHEST_CELL
+        return np.where(sane, columns, np.nan), np.where(sane, rows, np.nan)
+
+    def to_frame(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+        if self._frame.datum is None:
+            return self._lattice.to_native(columns, rows)
+        return self._frame.from_geographic(*self._lattice.to_geographic(columns, rows))
+
+    def fit(self, x: Floats, y: Floats, half_side: float) -> Floats:
+        """Terms [square, axis, 6] as in `Patch` for squares about x, y; NaN for a poor fit."""
+        nodes = (x[:, None] + half_side * _U).ravel(), (y[:, None] + half_side * _V).ravel()
+        cells = np.stack([axis.reshape(x.size, -1) for axis in self.exact(*nodes)], axis=1)
+        corner = cells[..., :1]
+        terms: Floats = np.einsum("san,nt->sat", cells - corner, _LEAST_SQUARES)
+        miss = np.abs(np.einsum("sat,tn->san", terms, _BASIS) - (cells - corner)).max(axis=2)
+        terms[..., :1] += corner
+        terms /= half_side**_DEGREES
+        cells_per_metre = np.hypot(terms[..., 1], terms[..., 2])
+        terms[~np.all(miss <= _TOLERANCE * cells_per_metre, axis=1)] = np.nan
+        return terms
+
+    def cells(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Columns and rows of one or more finite points, however widely they are spread."""
+        left, bottom, right, top = (math.floor(edge / _SQUARE) for edge in extent(x, y))
+        across, up = right - left + 1, top - bottom + 1
+        if self._frame.datum is None or across * up * _U.size > x.size:
+            # The fits would take more projections than the points do.
+            return self.exact(x, y)
+        table = self._table(left, bottom, across, up)
+        columns, rows = _apply(table, left, bottom, x, y)
+        unfitted = np.flatnonzero(np.isnan(columns))
+        if unfitted.size:
+            columns[unfitted], rows[unfitted] = self.exact(x[unfitted], y[unfitted])
+        return columns, rows
+
+    def _fit_table(self, left: int, bottom: int, across: int, up: int) -> Floats:
+        x, y = np.meshgrid(np.arange(across) + left + 0.5, np.arange(up) + bottom + 0.5)
+        terms = self.fit(x.ravel() * _SQUARE, y.ravel() * _SQUARE, _SQUARE / 2)
+        return np.ascontiguousarray(terms).reshape(up, across, 2, 6)
+
+
+def _apply_loop(
+    table: Floats, left: int, bottom: int, x: Floats, y: Floats
+) -> tuple[Floats, Floats]:
+    cells = np.empty((2, x.size))
+    for point in range(x.size):
+        across, up = math.floor(x[point] / _SQUARE), math.floor(y[point] / _SQUARE)
+        dx, dy = x[point] - (across + 0.5) * _SQUARE, y[point] - (up + 0.5) * _SQUARE
+        for axis in range(2):
+            t = table[up - bottom, across - left, axis]
+            cells[axis, point] = (
+                t[0] + dx * (t[1] + dx * t[3] + dy * t[4]) + dy * (t[2] + dy * t[5])
+            )
+    return cells[0], cells[1]
+
+
+def _apply_arrays(
+    table: Floats, left: int, bottom: int, x: Floats, y: Floats
+) -> tuple[Floats, Floats]:
+    across, up = np.floor(x / _SQUARE), np.floor(y / _SQUARE)
+    dx, dy = x - (across + 0.5) * _SQUARE, y - (up + 0.5) * _SQUARE
+    squares = ((up - bottom) * table.shape[1] + (across - left)).astype(np.intp)
+    columns, rows = (
+        quadratic(terms.take(squares, axis=1), dx, dy)
+        for terms in table.reshape(-1, 2, 6).transpose(1, 2, 0)
+    )
+    return columns, rows
+
+
+_apply = compiled(_apply_loop) if HAVE_NUMBA else _apply_arrays
+
+
+def warm_up() -> None:
+    """Compile this module's kernel."""
+    _apply(np.zeros((1, 1, 2, 6)), 0, 0, np.zeros(1), np.zeros(1))
