@@ -1,0 +1,134 @@
+"""Merges the streams by stamp, waiting a bounded time for messages that are due.
+
+Waits run on arrival time. Under a backlog one topic runs far ahead of another, so stamps
+cannot say that a message is late; they say only whether one is to be expected.
+"""
+
+import math
+from typing import NamedTuple
+
+from epmf_tan.messages.readings import SECOND, Reading, Tally
+from epmf_tan.messages.streams import EPOCH, NEVER, Entry, Stream
+from epmf_tan.messages.timeline import Timeline
+from epmf_tan.messages.topics import roles_of
+from epmf_tan.settings import Settings
+
+# Even a stale stream gets this long, so that it can come back in a pair with another.
+_GRACE_S = 0.005
+_SLOW_ROLES = ("pressure", "fix", "point")
+
+
+class Batch(NamedTuple):
+    """All readings since the last batch, through one lead reading or one range without it."""
+
+    lead: Entry | None
+    ranges: list[Entry]
+    aids: list[Entry]
+    restart: bool
+
+
+class Ordering:
+    def __init__(self, settings: Settings, tally: Tally) -> None:
+        roles, chosen = roles_of(settings), settings.input
+        delay_ns = round(chosen.aiding_delay * SECOND)
+        self.streams = {
+            role: Stream(role, delay_ns if role in _SLOW_ROLES and role != roles.lead else 0)
+            for role in roles.sensors
+        }
+        self._lead = self.streams[roles.lead]
+        self._followers = [s for s in self.streams.values() if s is not self._lead]
+        self._aids = [stream for stream in self._followers if stream.role != "range"]
+        ranges = [stream for stream in self._followers if stream.role == "range"]
+        self._ranges = ranges[0] if ranges else Stream("range")
+        self._timeline = Timeline([self._lead, *ranges], self._aids, settings, tally)
+        self._max_wait_s = chosen.max_wait
+        self._grace_s = min(_GRACE_S, chosen.max_wait)
+        self._stale_s = chosen.stale_after
+        self._stale_ns = round(chosen.stale_after * SECOND)
+        self._capacity = 2 * chosen.max_backlog
+        self._epoch_start = NEVER
+        self._without_lead = False
+
+    def __len__(self) -> int:
+        return len(self._lead.queue) + len(self._ranges.queue)
+
+    def add(self, role: str, reading: Reading, arrival_s: float) -> None:
+        self._timeline.admit(self.streams[role], reading, arrival_s)
+
+    def deadline(self) -> float:
+        """When the next batch is ready if nothing more arrives; infinite if there is none."""
+        source = self._next_source()
+        return min(self._ready_at(source) if source else math.inf, self._timeline.deadline())
+
+    def next_batch(self, now_s: float) -> Batch | None:
+        """With a time of -inf, only a batch that waits for nothing."""
+        if now_s >= self._timeline.deadline():
+            self._timeline.believe_suspects()
+        source = self._next_source()
+        if source is None:
+            return None
+        if now_s < self._ready_at(source) and len(self._lead.queue) <= self._capacity:
+            return None
+        return self._release(source.queue[0].key)
+
+    def close(self) -> None:
+        """No more messages will come to settle the stamps in doubt."""
+        self._timeline.believe_suspects()
+        self._timeline.drop_suspects()
+
+    def _next_source(self) -> Stream | None:
+        """The stream whose first reading ends the next batch."""
+        lead, ranges = self._lead, self._ranges
+        if not lead.queue:
+            return ranges if ranges.queue else None
+        key = lead.queue[0].key
+        in_gap = key - lead.released[1] > self._stale_ns
+        return ranges if in_gap and ranges.queue and ranges.queue[0].key < key else lead
+
+    def _ready_at(self, source: Stream) -> float:
+        head = source.queue[0]
+        ready_s = -math.inf if self._lead.queue else self._lead_given_up_at(head)
+        for stream in self._followers:
+            if stream.key < head.key:
+                ready_s = max(ready_s, head.arrival_s + self._wait_for(stream, source))
+        return ready_s
+
+    def _wait_for(self, stream: Stream, source: Stream) -> float:
+        if stream.released == source.released:
+            # The two have been stamped alike, so they will be again, however irregularly.
+            return self._max_wait_s
+        key = source.queue[0].key
+        if stream.key // EPOCH == key // EPOCH:
+            silence_ns = key - stream.key
+            if silence_ns < stream.due_after_ns:
+                return -math.inf
+        else:
+            silence_ns = key - self._epoch_start if key // EPOCH == self._epoch else 0
+        if silence_ns > max(self._stale_ns, 3.5 * stream.interval_ns):
+            return self._grace_s
+        return self._max_wait_s
+
+    def _lead_given_up_at(self, head: Entry) -> float:
+        """A range needs the motion that follows it, so it waits while that may still come."""
+        lead, ranges = self._lead, self._ranges
+        if ranges.key - lead.key <= self._stale_ns:
+            return max(ranges.arrival_s, lead.arrival_s) + self._stale_s
+        pause_s = max(self._max_wait_s, min(self._stale_s, 2.5 * lead.interval_ns / SECOND))
+        own_s = self._grace_s if self._without_lead else self._max_wait_s
+        return max(head.arrival_s + own_s, lead.arrival_s + pause_s)
+
+    @property
+    def _epoch(self) -> int:
+        return self._epoch_start // EPOCH
+
+    def _release(self, key: int) -> Batch:
+        opens_epoch = key // EPOCH != self._epoch
+        restart = opens_epoch and self._epoch_start != NEVER
+        if opens_epoch:
+            self._epoch_start = key
+        self._timeline.released = key
+        lead = self._lead.take_through(key)
+        self._without_lead = not lead
+        earliest = self._epoch * EPOCH
+        aids = [e for stream in self._aids for e in stream.take_through(key) if e.key >= earliest]
+        return Batch(lead[0] if lead else None, self._ranges.take_through(key), aids, restart)
