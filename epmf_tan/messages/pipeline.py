@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from epmf_tan.errors import SettingsError, StartError
 from epmf_tan.messages.assembly import Assembled, Assembler
@@ -12,10 +12,8 @@ from epmf_tan.messages.conversion import Converter, Invalid
 from epmf_tan.messages.ordering import Batch, Ordering
 from epmf_tan.messages.readings import SECOND, Pose, Start, Tally
 from epmf_tan.messages.rotations import Quaternion
+from epmf_tan.navigation import Navigator
 from epmf_tan.navigation.records import Estimate
-
-if TYPE_CHECKING:
-    from epmf_tan.navigation import Navigator
 
 # A longer step ahead is a clock being set, as when a computer with no battery finds the date.
 _CLOCK_STEP_NS = 86_400 * SECOND
@@ -40,7 +38,7 @@ class Pipeline:
     `counts` has `<role>_received` for each role; every other key is a drop or an event.
     """
 
-    def __init__(self, navigator: "Navigator") -> None:
+    def __init__(self, navigator: Navigator) -> None:
         self._navigator = navigator
         self._settings = navigator.settings
         if self._settings.input.follow_fix and not navigator.terrain.frame.georeferenced:

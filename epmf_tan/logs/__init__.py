@@ -1,0 +1,1 @@
+"""CSV logs and bags in, estimates out. Everything streams, so memory does not grow with a log."""

@@ -1,0 +1,62 @@
+"""Finds the topics that the settings name in a bag, or says what it has instead."""
+
+from epmf_tan.errors import LogError
+from epmf_tan.logs.bag import Bag, absolute
+from epmf_tan.logs.truth import TRUTH_TYPES
+from epmf_tan.messages import input_topics
+from epmf_tan.settings import Settings, specs
+
+# For each role, the other messages that could do its job, and the settings that choose them.
+_ALTERNATIVES = {
+    ("range", "Range"): "input.range_type=range --set input.range_topic",
+    ("range", "LaserScan"): "input.range_type=laser_scan --set input.range_topic",
+    ("twist", "TwistStamped"): "input.motion_type=twist --set input.twist_topic",
+    ("twist", "TwistWithCovarianceStamped"): (
+        "input.motion_type=twist_with_covariance --set input.twist_topic"
+    ),
+    ("twist", "Odometry"): "input.motion_type=odometry --set input.odometry_topic",
+}
+_MOST_LISTED = 40
+
+
+def match_topics(bag: Bag, settings: Settings) -> dict[str, str]:
+    """Each role's topic. `initialpose` and `truth` are there only if the bag has them."""
+    wanted: list[tuple[str, str, tuple[str, ...]]] = [
+        (role, topic, (message_type,)) for role, topic, message_type in input_topics(settings)
+    ]
+    wanted.append(("truth", settings.input.truth_topic, TRUTH_TYPES))
+    found, problems = {}, []
+    for role, topic, types in wanted:
+        name, held = absolute(topic), bag.topics.get(absolute(topic))
+        optional = role in ("initialpose", "truth")
+        if held and held.messages and held.message_type in types:
+            found[role] = name
+        elif not (optional and topic == specs()[f"input.{role}_topic"].default):
+            kinds = " or ".join(map(_short, types))
+            problems.append(f"no {kinds} on {name} ({_advice(bag, role, types)})")
+    if problems:
+        raise LogError(f"{bag.path} has {', and '.join(problems)}. It has {_listing(bag)}")
+    return found
+
+
+def _advice(bag: Bag, role: str, types: tuple[str, ...]) -> str:
+    held = {name: topic.message_type for name, topic in bag.topics.items() if topic.messages}
+    for name, message_type in held.items():
+        if message_type in types:
+            return f"try --set input.{role}_topic={name}"
+    for name, message_type in held.items():
+        if choice := _ALTERNATIVES.get((role, _short(message_type))):
+            return f"try --set {choice}={name}"
+    on_ground = ", or input.range_type=none on the ground" if role == "range" else ""
+    return f"set input.{role}_topic{on_ground}"
+
+
+def _listing(bag: Bag) -> str:
+    topics = sorted(bag.topics.items(), key=lambda item: (not item[1].messages, item[0]))
+    listed = [f"{name} ({each.messages} {_short(each.message_type)})" for name, each in topics]
+    more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
+    return ", ".join(listed[:_MOST_LISTED]) + more or "no topics"
+
+
+def _short(message_type: str) -> str:
+    return message_type.rpartition("/")[2]
