@@ -1,0 +1,105 @@
+"""The node's health on /diagnostics."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from epmf_tan.messages import Output, Pipeline
+from epmf_tan.navigation import Estimate, Navigator, Status
+from epmf_tan.ros.inputs import Inputs
+
+_RECEIVED = "_received"
+_OVERLOAD_ENDINGS = ("_queue_full", "_shed", "_merged")
+
+
+@dataclass
+class _Period:
+    earlier_counts: Counter[str]
+    began_s: float = field(default_factory=time.monotonic)
+    steps: int = 0
+    step_total_s: float = 0.0
+    step_max_s: float = 0.0
+    delay_max_s: float = 0.0
+
+
+class Diagnostics:
+    """Rates, times and overload are since the last report; counts are since configuring."""
+
+    def __init__(
+        self, node: Node, navigator: Navigator, pipeline: Pipeline, inputs: Inputs
+    ) -> None:
+        self.publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._node = node
+        self._navigator = navigator
+        self._pipeline = pipeline
+        self._inputs = inputs
+        self._estimate: Estimate | None = None
+        self._period = _Period(Counter())
+
+    def note_step(self, output: Output, step_s: float, delay_s: float) -> None:
+        self._estimate = output.estimate
+        period = self._period
+        period.steps += 1
+        period.step_total_s += step_s
+        period.step_max_s = max(period.step_max_s, step_s)
+        period.delay_max_s = max(period.delay_max_s, delay_s)
+
+    def publish(self, status: Status, own_counts: Counter[str]) -> None:
+        counts = self._pipeline.counts + self._navigator.counts + self._inputs.counts + own_counts
+        news = counts - self._period.earlier_counts
+        topics = self._inputs.topic_names()
+        missing = [topics[role] for role in self._pipeline.missing_inputs(time.monotonic())]
+        overloaded = any(cause.endswith(_OVERLOAD_ENDINGS) for cause in news)
+        values = {
+            "status": status.value,
+            "missing_inputs": ", ".join(missing),
+            "overloaded": str(overloaded).lower(),
+            **self._pace(news),
+            **self._filter_state(),
+            **{cause: str(count) for cause, count in sorted(counts.items())},
+        }
+        faults = [f"nothing valid on {topic}" for topic in missing] + ["overloaded"] * overloaded
+        report = DiagnosticStatus(
+            level=_level(status, bool(faults)),
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: navigation",
+            message="; ".join([status.value, *faults]),
+            hardware_id="none",
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[report])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self.publisher.publish(message)
+        self._period = _Period(counts)
+
+    def _pace(self, news: Counter[str]) -> dict[str, str]:
+        period = self._period
+        seconds = max(time.monotonic() - period.began_s, 1e-6)
+        rates = {role: news[role + _RECEIVED] for role in self._inputs.topic_names()}
+        rates.pop("initialpose")
+        rates["estimate"] = period.steps
+        return {
+            **{f"{name}_rate_hz": f"{count / seconds:.1f}" for name, count in rates.items()},
+            "step_mean_ms": f"{1e3 * period.step_total_s / max(period.steps, 1):.3f}",
+            "step_max_ms": f"{1e3 * period.step_max_s:.3f}",
+            "delay_max_ms": f"{1e3 * period.delay_max_s:.1f}",
+            "backlog": str(self._pipeline.backlog),
+        }
+
+    def _filter_state(self) -> dict[str, str]:
+        estimate, innovation = self._estimate, self._navigator.innovation
+        metres = {} if innovation is None else {"innovation_m": innovation}
+        if estimate and self._navigator.has_start:
+            metres["position_sigma_m"] = (estimate.var_x + estimate.var_y) ** 0.5
+            metres["bias_m"] = estimate.bias
+            metres["bias_sigma_m"] = max(estimate.bias_variance, 0.0) ** 0.5
+        return {name: f"{value:.2f}" for name, value in metres.items()}
+
+
+def _level(status: Status, has_faults: bool) -> object:
+    if status is Status.LOST:
+        return DiagnosticStatus.ERROR
+    is_well = status is Status.TRACKING and not has_faults
+    return DiagnosticStatus.OK if is_well else DiagnosticStatus.WARN

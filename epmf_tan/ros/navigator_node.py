@@ -1,0 +1,107 @@
+"""The navigator as a lifecycle node: parameters, transitions and services."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.executors import Executor
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Trigger
+
+from epmf_tan.errors import TanError
+from epmf_tan.navigation import Navigator
+from epmf_tan.ros.engine import Engine
+from epmf_tan.ros.parameters import Parameters
+from epmf_tan.ros.process import StopSignal
+from epmf_tan.ros.throttle import ThrottledLog
+
+
+class NavigatorNode(LifecycleNode):  # type: ignore[misc]
+    """Configuring opens the map and compiles; only an active node has subscriptions."""
+
+    def __init__(self, executor: Executor, stop: StopSignal) -> None:
+        super().__init__("tan_node")
+        executor.add_node(self)
+        self._stop = stop
+        self._log = ThrottledLog(self)
+        self._engine: Engine | None = None
+        self._options = Parameters(self, self._frozen_because)
+        self._offer("tan/reset", Engine.reset, "back at the configured start")
+        self._offer("tan/search", Engine.search, "searching")
+
+    def run(self) -> int:
+        """Spin until a signal comes. Returns only if starting by itself fails."""
+        if self._options.settings().node.autostart:
+            for transition in (self.trigger_configure, self.trigger_activate):
+                if transition() != TransitionCallbackReturn.SUCCESS:
+                    return 1
+        executor = self.executor
+        while True:
+            self._stop.check()
+            try:
+                executor.spin_once()
+            except RuntimeError as error:
+                # Before Kilted, rclpy raises at a lifecycle request that does not fit the state.
+                self._log.warning("executor", f"a request failed: {error}")
+
+    def on_configure(self, state: Any) -> Any:
+        return self._attempt(self._configure)
+
+    def on_activate(self, state: Any) -> Any:
+        assert self._engine
+        return self._attempt(self._engine.start)
+
+    def on_deactivate(self, state: Any) -> Any:
+        assert self._engine
+        return self._attempt(self._engine.stop)
+
+    def on_cleanup(self, state: Any) -> Any:
+        return self._attempt(self._release)
+
+    on_shutdown = on_error = on_cleanup
+
+    def _configure(self) -> None:
+        navigator = Navigator(self._options.settings())
+        try:
+            self._stop.run_aside(navigator.warm_up)
+            self._engine = Engine(self, navigator, self._log)
+        except Exception:
+            navigator.terrain.close()
+            raise
+        if self._options.base_config:
+            self.get_logger().info("no file, map, start or model was given: using rw.yaml")
+        for notice in navigator.notices:
+            self.get_logger().info(notice)
+
+    def _release(self) -> None:
+        engine, self._engine = self._engine, None
+        if engine:
+            engine.close()
+
+    def _attempt(self, transition: Callable[[], None]) -> Any:
+        """rclpy swallows a transition's exception without a word, so report it here."""
+        try:
+            transition()
+        except (TanError, OSError) as error:
+            self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        except Exception:
+            self.get_logger().error(traceback.format_exc())
+            return TransitionCallbackReturn.ERROR
+        return TransitionCallbackReturn.SUCCESS
+
+    def _frozen_because(self) -> str:
+        return "deactivate and clean up the node, set it, then configure" if self._engine else ""
+
+    def _offer(self, name: str, action: Callable[[Engine], None], done: str) -> None:
+        def serve(request: Any, response: Any) -> Any:
+            try:
+                if self._engine is None:
+                    raise TanError("the node is not configured")
+                action(self._engine)
+                response.success, response.message = True, done
+            except TanError as error:
+                response.success, response.message = False, str(error)
+            return response
+
+        self.create_service(Trigger, name, serve)

@@ -1,0 +1,167 @@
+"""Publishes a simulated run's sensors and truth, and scores the poses that come back."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.executors import Executor
+from rclpy.node import Node
+from sensor_msgs.msg import Range
+from std_msgs.msg import String
+
+from epmf_tan.errors import SettingsError, TanError
+from epmf_tan.messages.conversion import stamp_of
+from epmf_tan.messages.samples import fill_odometry, fill_range, fill_truth
+from epmf_tan.navigation import Estimate, Navigator, Status
+from epmf_tan.navigation.records import Pair
+from epmf_tan.ros import topics
+from epmf_tan.ros.discovery import await_navigator, navigator_name
+from epmf_tan.ros.parameters import Parameters
+from epmf_tan.ros.process import StopSignal
+from epmf_tan.ros.scorecard import Scorecard
+from epmf_tan.settings import Settings
+from epmf_tan.simulation import Sample, simulate
+
+_SPIN_SECONDS = 0.02
+_QUIET_WAIT_SECONDS = 3.0
+_PATIENCE_SECONDS = 60.0
+# However high the speedup, a run gets no more samples than this ahead of its navigator.
+_MOST_AHEAD = 200
+_SIMULATED_INPUTS = {
+    "input.range_type": ("range", "none"),
+    "input.altitude_type": ("odometry",),
+    "input.motion_type": ("odometry",),
+    "input.attitude_type": ("odometry", "none"),
+    "input.axes": ("enu",),
+}
+
+
+class SimulatorNode(Node):  # type: ignore[misc]
+    def __init__(self, executor: Executor, stop: StopSignal, scorecard: Scorecard) -> None:
+        super().__init__("tan_simulator")
+        executor.add_node(self)
+        self._stop = stop
+        self._scorecard = scorecard
+        self._settings = Parameters(self, lambda: "the simulator has started").settings()
+        _require_simulated_inputs(self._settings)
+        names, qos = self._settings.input, topics.queued("reliable", 1000)
+        self._odometry = self.create_publisher(Odometry, names.odometry_topic, qos)
+        self._range = self.create_publisher(Range, names.range_topic, qos)
+        self._truth = self.create_publisher(Odometry, names.truth_topic, qos)
+        self.create_subscription(String, topics.STATUS, self._on_status, topics.LATCHED)
+        pose_qos = topics.queued(self._settings.node.output_reliability, 1000)
+        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._on_pose, pose_qos)
+        self._status: Status | None = None
+        self._has_navigator = False
+        self._unanswered: deque[tuple[Sample, Pair]] = deque()
+
+    def run(self) -> None:
+        """Fly the whole run, and return once its last pose is in."""
+        settings, speedup = self._settings, self._settings.simulation.speedup
+        reckoner = Navigator(settings.updated({"start.wait": False}))
+        with reckoner.terrain as terrain:
+            samples = simulate(settings, terrain)
+            self._await_listener()
+            due_s = time.monotonic()
+            for sample in samples:
+                while (rest_s := due_s - time.monotonic()) > 0:
+                    self._spin(min(rest_s, _SPIN_SECONDS))
+                due_s += settings.simulation.period / speedup if speedup else 0.0
+                if self._has_navigator:
+                    reckoning = reckoner.step(sample.record()._replace(height=None))
+                    self._unanswered.append((sample, reckoning.dead_reckoning))
+                self._publish(sample)
+                self._await_poses(_MOST_AHEAD if speedup else 0)
+        self._await_poses(0)
+        self._await_delivery()
+
+    def _await_listener(self) -> None:
+        """A paced run needs any subscriber; one that keeps pace needs a navigator with a start."""
+        paced = self._settings.simulation.speedup > 0
+        topic = self._odometry.topic_name
+        spin = self._spinner(f"waiting for {'a subscriber' if paced else 'tan_node'} on {topic}")
+        while not self._odometry.get_subscription_count():
+            spin()
+        if paced and not navigator_name(self):
+            # The graph may lag behind the match, and so may the subscriber's own side of it.
+            for _ in range(25):
+                self._spin()
+        if not paced or navigator_name(self):
+            await_navigator(self, spin)
+            self._has_navigator = True
+        spin = self._spinner("waiting for tan_node to get a start")
+        while not paced and self._status in (None, Status.WAITING):
+            spin()
+
+    def _spinner(self, reason: str) -> Callable[[], None]:
+        """A spin that says once what takes so long."""
+        speak_s = time.monotonic() + _QUIET_WAIT_SECONDS
+
+        def spin() -> None:
+            nonlocal speak_s
+            self._spin()
+            if time.monotonic() > speak_s:
+                speak_s = float("inf")
+                self.get_logger().info(reason)
+
+        return spin
+
+    def _spin(self, timeout_s: float = _SPIN_SECONDS) -> None:
+        self.executor.spin_once(timeout_s)
+        self._stop.check()
+
+    def _publish(self, sample: Sample) -> None:
+        stamp, frame = sample.stamp_ns, self._settings.node.map_frame
+        # The odometry goes last, since it is what sets the navigator going.
+        if sample.range is not None:
+            self._range.publish(fill_range(Range(), stamp, sample.range))
+        self._odometry.publish(fill_odometry(Odometry(), stamp, sample.altitude, sample.velocity))
+        place = sample.true_x, sample.true_y, sample.altitude
+        self._truth.publish(fill_truth(Odometry(), stamp, frame, *place))
+        self._stop.check()
+
+    def _await_poses(self, most_unanswered: int) -> None:
+        deadline_s = time.monotonic() + _PATIENCE_SECONDS
+        while len(self._unanswered) > most_unanswered:
+            self._spin()
+            if self._status is Status.WAITING:
+                self._unanswered.clear()
+            elif self._unanswered and not navigator_name(self):
+                raise TanError("the navigator has gone before the end of the run")
+            elif time.monotonic() > deadline_s:
+                raise TanError(f"the navigator has sent no pose for {_PATIENCE_SECONDS:g} s")
+
+    def _await_delivery(self) -> None:
+        """Give a recorder its chance to acknowledge the last messages."""
+        for publisher in (self._odometry, self._range, self._truth):
+            publisher.wait_for_all_acked(Duration(seconds=0.3))
+
+    def _on_status(self, message: Any) -> None:
+        self._status = Status(message.data)
+
+    def _on_pose(self, message: Any) -> None:
+        stamp_ns = stamp_of(message)
+        while self._unanswered and self._unanswered[0][0].stamp_ns <= stamp_ns:
+            sample, reckoning = self._unanswered.popleft()
+            if sample.stamp_ns == stamp_ns:
+                position, spread = message.pose.pose.position, message.pose.covariance.tolist()
+                estimate = Estimate(
+                    stamp_ns,
+                    *(position.x, position.y, spread[0], spread[1], spread[7]),
+                    status=self._status or Status.SEARCHING,
+                    dead_reckoning=reckoning,
+                )
+                self._scorecard.add(estimate, (sample.true_x, sample.true_y))
+
+
+def _require_simulated_inputs(settings: Settings) -> None:
+    for name, allowed in _SIMULATED_INPUTS.items():
+        if settings.value(name) not in allowed:
+            raise SettingsError(
+                f"the simulator cannot feed {name} = {settings.value(name)}; "
+                "to navigate on real sensors, launch with scenario:=none"
+            )

@@ -1,0 +1,13 @@
+"""Names and QoS that both nodes must agree on. Remapping changes the names."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+POSE = "tan/pose"
+STATUS = "tan/status"
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def queued(reliability: str, depth: int) -> QoSProfile:
+    """A volatile, keep-last profile: "reliable" or "best_effort"."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy[reliability.upper()])
