@@ -1,0 +1,137 @@
+"""`epmf-tan demo`: the simulator and the navigator as two ROS 2 processes."""
+
+import argparse
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from epmf_tan.cli.options import add_run_flags, add_setting_flags, settings_from
+from epmf_tan.errors import TanError
+from epmf_tan.ros.isolation import private_environment
+from epmf_tan.ros.parameter_files import write_parameters
+from epmf_tan.ros.process import STOP_SIGNALS, require_rclpy
+from epmf_tan.settings import Settings
+
+_PATIENCE_SECONDS = 5.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", default="rw", help="a shipped config or a file (default: rw)"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="PICTURE.png", help="default: out/demo_SCENARIO.png"
+    )
+    add_run_flags(parser)
+    add_setting_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    name = Path(arguments.scenario).stem
+    picture = arguments.plot or Path("out") / f"demo_{name}.png"
+    with _signals_held(), tempfile.TemporaryDirectory(prefix="epmf_tan_") as folder:
+        # Nobody is there to make a lifecycle call.
+        settings = settings_from(arguments.scenario, arguments).updated({"node.autostart": True})
+        require_rclpy()
+        _check_picture(picture, arguments.scenario, settings)
+        track = Path(folder) / "track.jsonl"
+        if _fly(settings, track):
+            _draw(settings, track, picture, f"{name} over ROS 2")
+            print(f"Picture                  {picture}")
+    return 0
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Keep Ctrl-C and SIGTERM pending, to be looked at between steps and then discarded.
+
+    The nodes inherit the mask, which covers the moment before they can handle signals themselves.
+    """
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        if _stop_requested():
+            for number in STOP_SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _stop_requested() -> bool:
+    return bool(signal.sigpending() & STOP_SIGNALS)
+
+
+def _fly(settings: Settings, track: Path) -> bool:
+    """Run both nodes. False if a signal cut the run short."""
+    parameters = track.with_name("parameters.yaml")
+    write_parameters(settings, parameters)
+    environment = private_environment()
+    # The namespace keeps two demos apart even if they draw the same domain.
+    ros_arguments = ["--ros-args", "--params-file", str(parameters)]
+    ros_arguments += ["-r", f"__ns:=/demo_{os.getpid()}"]
+    print(
+        f"Starting tan_node and tan_simulator on this computer, in ROS domain "
+        f"{environment['ROS_DOMAIN_ID']}. A first run compiles the filter.",
+        flush=True,
+    )
+    with ExitStack() as running:
+        navigator = running.enter_context(_node("tan_node", ros_arguments, environment))
+        flags = ["--track", str(track), *ros_arguments]
+        simulator = running.enter_context(_node("tan_simulator", flags, environment))
+        while simulator.poll() is None and navigator.poll() is None and not _stop_requested():
+            time.sleep(0.05)
+        if _stop_requested():
+            return False
+        for name, process in (("tan_node", navigator), ("tan_simulator", simulator)):
+            if process.poll():
+                raise TanError(f"{name} failed with exit code {process.returncode}")
+        return simulator.poll() == 0 and track.exists() and track.stat().st_size > 0
+
+
+@contextmanager
+def _node(
+    name: str, arguments: list[str], environment: dict[str, str]
+) -> Iterator["subprocess.Popen[bytes]"]:
+    # Started beside the package, so that no folder of the user's can shadow it.
+    process = subprocess.Popen(
+        [sys.executable, "-m", f"epmf_tan.ros.{name}", *arguments],
+        env=environment,
+        cwd=Path(__file__).resolve().parents[2],
+    )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(_PATIENCE_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _check_picture(picture: Path, scenario: str, settings: Settings) -> None:
+    from epmf_tan.cli.replay import inputs_of
+    from epmf_tan.cli.report import check_picture_path
+    from epmf_tan.logs.output import refuse_to_overwrite
+
+    refuse_to_overwrite(picture, inputs_of(scenario, settings))
+    picture.parent.mkdir(parents=True, exist_ok=True)
+    check_picture_path(picture)
+
+
+def _draw(settings: Settings, track: Path, picture: Path, title: str) -> None:
+    from epmf_tan.cli.report import Report
+    from epmf_tan.navigation import open_terrain
+    from epmf_tan.ros.scorecard import read_track
+
+    with open_terrain(settings) as terrain:
+        report = Report(terrain)
+        for estimate, truth in read_track(track):
+            report.add(estimate, truth)
+        report.save(picture, title)

@@ -1,0 +1,113 @@
+"""Start the navigator, fed by the simulator, by a bag, or by a vehicle's own sensors."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from epmf_tan.resources import find_config, scenario_names, share_folder
+from launch import LaunchDescription
+
+PACKAGE = "epmf_tan"
+ARGUMENTS = {
+    "scenario": "A shipped config to simulate, or none for the navigator alone. "
+    "Unset: rw, or the params_file's own scenario.",
+    "params_file": "A parameter file, or the name of a shipped one. It overrides the scenario.",
+    "map": "A map file or a folder of tiles. It overrides the files' map.path.",
+    "bag": "A bag to play with its clock, in place of the simulator.",
+    "rviz": "true opens RViz with the shipped view.",
+}
+
+
+def generate_launch_description():
+    # Empty defaults tell "not given" from "given", so that no default overrides a file.
+    declarations = [
+        DeclareLaunchArgument(name, default_value="", description=text)
+        for name, text in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=processes)])
+
+
+def processes(context):
+    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    parameters = parameters_for(given)
+    actions = [node("tan_node", parameters)]
+    if given["bag"]:
+        actions.append(bag_player(given["bag"]))
+    elif given["scenario"] != "none":
+        actions.append(node("tan_simulator", parameters))
+    if is_true(given["rviz"]):
+        actions.append(rviz(use_sim_time=bool(given["bag"])))
+    return actions
+
+
+def parameters_for(given):
+    """Files and values for both nodes. Later ones win."""
+    scenario = given["scenario"]
+    if scenario not in ("", "none", *scenario_names()):
+        raise ValueError(f"scenario must be {', '.join(scenario_names())} or none, not {scenario}")
+    if not (scenario or given["params_file"] or (given["bag"] and given["map"])):
+        scenario = "rw"
+    # launch_ros only warns about a missing file and runs on without it; find_config refuses.
+    names = [name for name in (scenario, given["params_file"]) if name not in ("", "none")]
+    parameters = [str(find_config(name)) for name in names]
+    if given["map"]:
+        parameters.append({"map.path": ParameterValue(given["map"], value_type=str)})
+    if given["bag"]:
+        parameters.append({"use_sim_time": True})
+    return parameters
+
+
+def node(executable, parameters):
+    # With a name and a namespace, launch_ros files the values above under the node's full name,
+    # where they override a section for that node as well as one for /**.
+    return Node(
+        package=PACKAGE,
+        executable=executable,
+        name=executable,
+        namespace="",
+        parameters=parameters,
+        output="screen",
+        on_exit=end_launch(executable),
+    )
+
+
+def bag_player(bag):
+    path = Path(bag).expanduser()
+    if not path.exists():
+        raise ValueError(f"no bag at {bag}")
+    return ExecuteProcess(
+        cmd=["ros2", "bag", "play", str(path), "--clock"],
+        output="screen",
+        on_exit=end_launch("ros2 bag play"),
+    )
+
+
+def rviz(use_sim_time):
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["-d", str(share_folder() / "config" / "tan.rviz")],
+        parameters=[{"use_sim_time": use_sim_time}],
+    )
+
+
+def end_launch(name):
+    """An exit handler that stops the rest. Only an exception makes `ros2 launch` exit non-zero."""
+
+    def on_exit(event, context):
+        if context.is_shutdown:
+            return None
+        if event.returncode != 0:
+            raise RuntimeError(f"{name} failed with exit code {event.returncode}")
+        return Shutdown(reason=f"{name} has finished")
+
+    return on_exit
+
+
+def is_true(text):
+    if text.lower() not in ("", "true", "false", "1", "0"):
+        raise ValueError(f"rviz must be true or false, not {text}")
+    return text.lower() in ("true", "1")
