@@ -121,8 +121,12 @@ def _view(terrain: TerrainMap, series: _Series) -> Box:
     if not len(places):
         places = np.reshape(terrain.bounds, (2, 2))
     low, high = places.min(axis=0), places.max(axis=0)
-    x, y = (low + high) / 2
     half = max(_FRAME * (high - low).max() / 2, 4 * terrain.cell_size)
+    # Slide onto the map, as far as the tracks allow.
+    first, last = np.reshape(terrain.bounds, (2, 2))
+    spare = np.maximum((last - first) / 2 - half, 0)
+    centre = np.clip((low + high) / 2, (first + last) / 2 - spare, (first + last) / 2 + spare)
+    x, y = np.clip(centre, high - half / _FRAME, low + half / _FRAME)
     return x - half, y - half, x + half, y + half
 
 

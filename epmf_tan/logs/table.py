@@ -44,7 +44,7 @@ class Table:
         return LogError(f"{self._name}, line {line}: {cause}")
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line number and cells, with no blank rows, comments or repeated headers."""
+        """Each row's line number and cells, less blanks, comments, units and repeated headers."""
         lines = map(str.strip, self._lines()) if self.delimiter == " " else self._lines()
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         width, time = len(self.header), self.columns["t"]
@@ -70,10 +70,13 @@ class Table:
         if not any(words) or words[: len(self.header)] == self.header:
             return False
         if len(cells) <= max(self.columns.values()) or any(words[len(self.header) :]):
-            hint = " (quote decimal commas)" if len(cells) > len(self.header) else ""
-            hint *= self.delimiter == ","
-            raise self.error(line, f"{len(cells)} cells, but {len(self.header)} columns{hint}")
-        return True
+            width = len(self.header)
+            hint = " (quote decimal commas)" if self.delimiter == "," and len(cells) > width else ""
+            raise self.error(line, f"the header has {width} cells and this row {len(cells)}{hint}")
+        return not all(
+            words[index].strip("([])").lower() in ("", "-", *COLUMN_UNITS[name])
+            for name, index in self.columns.items()
+        )
 
     def _find_header(self) -> None:
         likeliest = (-1, 0, "")

@@ -134,7 +134,8 @@ class Converter:
         words = frame.lower().rpartition("/")[2].split("_")
         named_world = words[0] in _WORLD_FRAMES or words[-1] in ("odom", "map", "enu")
         in_body = self._in_body(named_world)
-        return Reading(stamp, self._twist(twist.linear, in_body), body_frame=frame * in_body)
+        body_frame = frame if in_body else ""
+        return Reading(stamp, self._twist(twist.linear, in_body), body_frame=body_frame)
 
     def _in_body(self, named_world: bool) -> bool:
         chosen = self._input.twist_frame

@@ -91,6 +91,10 @@ class Ordering:
         for stream in self._followers:
             if stream.key < head.key:
                 ready_s = max(ready_s, head.arrival_s + self._wait_for(stream, source))
+        for stream in (self._lead, self._ranges):
+            # A first stamp far ahead may be wild, and the one that belongs here yet to come.
+            if stream.stamp == stream.first_stamp and stream.key - head.key > self._stale_ns:
+                ready_s = max(ready_s, head.arrival_s + self._max_wait_s)
         return ready_s
 
     def _wait_for(self, stream: Stream, source: Stream) -> float:

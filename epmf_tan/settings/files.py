@@ -76,6 +76,8 @@ def _parse(text: str) -> yaml.Node | None:
     for number, line in enumerate(text.split("\n"), 1):
         if re.match(r" *[\t\xa0]\s*[^\s#]", line):
             raise _Mistake(number, "indent with plain spaces, not with tabs or no-break spaces")
+        if re.match(r"[^#:]*:\xa0", line):
+            raise _Mistake(number, "a no-break space follows the colon: type a plain one")
     # ROS's parser takes a tab between words as a space; PyYAML does not.
     text = text.replace("\t", " ")
     try:

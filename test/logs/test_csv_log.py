@@ -59,6 +59,7 @@ FORMS = {
     .replace(",", " "),
     "header": "Time (s), VX [m/s],Vy,HEIGHT,True X,true-y\n" + BODY,
     "title": f"sep=,\nHeight and range by time\nFlight 7, north,,\n\n{CLEAN}",
+    "units": f"{HEADER}\n[s],m/s,m/s,(m),-,\n{BODY}",
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,\n  \n"),
     "comments": CLEAN.replace("\n", '\n# 5" gauge,"\n'),
     "extra columns": each_line(lambda line: f'7,"a, b\nc",{line},', BODY).join(
@@ -126,8 +127,8 @@ def test_latitude_and_longitude_are_the_preferred_truth(read):
 
 MISTAKES = [
     (CLEAN.replace("2.553", "fast"), 3, "vx 'fast' is no number"),
-    (CLEAN.replace("2.553", "2,553"), 3, "7 cells, but 6 columns"),
-    (CLEAN.replace("2.553,", ""), 3, "5 cells, but 6 columns"),
+    (CLEAN.replace("2.553", "2,553"), 3, "6 cells and this row 7"),
+    (CLEAN.replace("2.553,", ""), 3, "6 cells and this row 5"),
     (CLEAN.replace("1430", '"1,430"'), 4, "decimals or thousands"),
     (EUROPEAN.replace("1430", "1.430"), 4, "decimals or thousands"),
     (EUROPEAN.replace("11,5", "11.5"), 3, "decimal mark"),

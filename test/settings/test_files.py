@@ -72,6 +72,7 @@ def test_the_forms_that_ros_accepts_give_the_same_settings(load, text):
         (CLEAN.replace("sigma: 75", "x: 3"), 6, "must be given together"),
         (CLEAN + "    start.sigma: 3\n", 9, "already set on line 6"),
         (CLEAN.replace("      sigma", "\t\tsigma"), 6, "not with tabs"),
+        (CLEAN.replace(": 75", ":\xa075"), 6, "no-break space"),
         (CLEAN.replace("    height", "   height"), 7, "not valid YAML"),
         (CLEAN.replace("2.5]", "2.5"), 9, "from line 8"),
         (CLEAN.replace("75", "&a 75") + "    search.sigma: *a\n", 9, "aliases"),

@@ -1,0 +1,150 @@
+import csv
+import math
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from epmf_tan.cli import progress
+from epmf_tan.cli.main import main
+from epmf_tan.logs.csv_writing import write_log
+from epmf_tan.navigation import Navigator, open_terrain
+from epmf_tan.resources import demo_map, find_config
+from epmf_tan.settings import load_settings
+from epmf_tan.simulation import Score, simulate
+
+REPLAY = "replay log.csv --config rw --out estimates.csv"
+
+
+def rows_of(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def refusal(command, capsys):
+    assert main(command.split()) == 1
+    last = capsys.readouterr().err.splitlines()[-1]
+    assert last.startswith("epmf-tan: error: ")
+    return last
+
+
+@pytest.fixture(autouse=True)
+def samples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings = load_settings("rw", {"simulation.steps": 20})
+    with open_terrain(settings) as terrain, open("log.csv", "w") as file:
+        run = list(simulate(settings, terrain))
+        write_log(file, run, settings, terrain.frame)
+    return run
+
+
+def test_estimates_and_scores_are_the_navigators_own(samples, capsys):
+    assert main(REPLAY.split()) == 0
+    navigator, score = Navigator(load_settings("rw")), Score()
+    rows = rows_of("estimates.csv")
+    assert ",".join(rows[0]) == "t,x,y,lat,lon,var_x,cov_xy,var_y,status"
+    for row, sample in zip(rows, samples, strict=True):
+        estimate = navigator.step(sample.record())
+        score.add(estimate, sample.true_x, sample.true_y)
+        *numbers, status = row.values()
+        place = navigator.terrain.frame.to_geographic(estimate.x, estimate.y)
+        assert [*map(float, numbers)] == [
+            sample.stamp_ns / 1e9,
+            *estimate[1:3],
+            *place,
+            *estimate[3:6],
+        ]
+        assert status == estimate.status.value
+    assert score.summary() in capsys.readouterr().out
+
+
+def test_truth_changes_no_estimate(tmp_path, capsys):
+    main(REPLAY.split())
+    lines = (tmp_path / "log.csv").read_text().splitlines()
+    (tmp_path / "blind.csv").write_text("\n".join(",".join(line.split(",")[:5]) for line in lines))
+    capsys.readouterr()
+    assert main(["replay", "blind.csv", "--config", "rw", "--out", "other.csv"]) == 0
+    assert rows_of("other.csv") == rows_of("estimates.csv")
+    assert "RMSE" not in capsys.readouterr().out
+
+
+def test_a_plain_map_leaves_latitude_and_longitude_empty(tmp_path):
+    header = "ncols 40\nnrows 40\nxllcorner 36000\nyllcorner 55000\ncellsize 90\n"
+    heights = "\n".join(" ".join(str(500 + i + j * j % 7) for i in range(40)) for j in range(40))
+    (tmp_path / "plain.asc").write_text(header + heights)
+    assert main(f"{REPLAY} --map plain.asc".split()) == 0
+    first = rows_of("estimates.csv")[0]
+    assert (first["lat"], first["lon"]) == ("", "")
+    assert math.dist((float(first["x"]), float(first["y"])), (36569, 55581)) < 60
+
+
+def test_with_no_start_the_error_names_the_flag(capsys):
+    command = f"replay log.csv --config air --out estimates.csv --map {demo_map()}"
+    assert "--start LAT LON" in refusal(command, capsys)
+    assert os.listdir() == ["log.csv"]
+
+
+def test_a_bad_row_leaves_the_old_estimates_and_no_litter(tmp_path, capsys):
+    (tmp_path / "estimates.csv").write_text("old")
+    with open("log.csv", "a") as file:
+        file.write("22,50,fast,,,,,,\n")
+    assert "line 23: vy 'fast'" in refusal(f"{REPLAY} --plot report.png", capsys)
+    assert sorted(os.listdir()) == ["estimates.csv", "log.csv"]
+    assert (tmp_path / "estimates.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    "flags", ["--out ./log.csv", "--out my.yaml", "--out map.tif", "--plot log.csv"]
+)
+def test_no_input_is_overwritten(flags, tmp_path, capsys):
+    shutil.copy(find_config("rw"), "my.yaml")
+    shutil.copy(demo_map(), "map.tif")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    command = f"replay log.csv --config my.yaml --map map.tif --out e.csv {flags}"
+    assert "would overwrite" in refusal(command, capsys)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        (REPLAY.replace("log.csv", "none.csv"), "there is no log none.csv"),
+        (f"{REPLAY} --plot report.doc", "must end in"),
+        (f"{REPLAY} --plot none/report.png", "no folder none"),
+        (f"{REPLAY} --plot estimates.csv", "same file"),
+        (f"{REPLAY} --set start.sigam=3", "did you mean start.sigma"),
+    ],
+)
+def test_a_bad_command_writes_nothing(command, cause, capsys):
+    assert cause in refusal(command, capsys)
+    assert os.listdir() == ["log.csv"]
+
+
+def test_the_plot_is_a_picture():
+    from matplotlib.image import imread
+
+    assert main(f"{REPLAY} --plot report.png".split()) == 0
+    picture = imread("report.png")
+    assert picture.shape[:2] == (800, 1600)
+    # Terrain fills the map's square.
+    assert np.mean(picture[200:600, 200:600, :3].min(axis=2) < 0.9) > 0.8
+
+
+def test_only_a_long_run_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", math.inf)
+    main(REPLAY.split())
+    assert "%|" not in capsys.readouterr().err
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.0)
+    main(REPLAY.split())
+    assert "replay: 100%|" in capsys.readouterr().err
+
+
+def test_replaying_a_csv_imports_no_plots_bags_or_ros():
+    script = (
+        f"import sys; from epmf_tan.cli.main import main; assert not main({REPLAY.split()});"
+        "assert not {'matplotlib', 'rosbags', 'rclpy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)

@@ -1,0 +1,34 @@
+import pytest
+
+from epmf_tan.cli.report import Report
+from epmf_tan.navigation import Estimate, Status, open_terrain
+from epmf_tan.settings import load_settings
+
+
+@pytest.fixture
+def report():
+    with open_terrain(load_settings("rw")) as terrain:
+        yield Report(terrain)
+
+
+def estimate(index, status=Status.TRACKING, error=0.0):
+    return Estimate(index * 10**8, 37_000.0 + error, 56_000.0, 9.0, 0.0, 9.0, status)
+
+
+def test_a_long_run_keeps_few_points_and_among_them_the_worst(report):
+    for index in range(50_000):
+        status = Status.LOST if index == 777 else Status.TRACKING
+        report.add(estimate(index, status, 90.0 * (index == 31_415)), (37_000.0, 56_000.0))
+    kept = [point.estimate.stamp_ns // 10**8 for point in report.points]
+    assert 2000 <= len(kept) <= 4002
+    assert kept == sorted(kept)
+    assert {0, 777, 31_415, 49_999} <= set(kept)
+    assert report.status_counts[Status.LOST] == 1
+
+
+@pytest.mark.parametrize("statuses", [[], [Status.WAITING] * 3, [Status.TRACKING], list(Status)])
+def test_a_run_with_little_to_show_still_draws(report, statuses, tmp_path):
+    for index, status in enumerate(statuses):
+        report.add(estimate(index, status), None)
+    report.save(tmp_path / "report.png", "a $5 run ^_$")
+    assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,76 @@
+import os
+import shlex
+from pathlib import Path
+
+import pytest
+
+from epmf_tan.cli.main import main
+from test.cli.test_replay import refusal, rows_of
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def simulate_and_replay(command, capsys):
+    """Runs the command that `simulate` prints, less its picture."""
+    assert main(["simulate", *command.split()]) == 0
+    printed = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    assert (printed[0], printed[-2]) == ("epmf-tan", "--plot")
+    assert main(printed[1:-2]) == 0
+    return Path("estimates.csv").read_text(), capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("scenario", "readings"),
+    [("rw", "vx,vy,altitude,range"), ("ct", "altitude,range"), ("ground", "vx,vy,altitude")],
+)
+def test_a_log_has_the_scenarios_columns_and_steps(scenario, readings):
+    assert main(["simulate", scenario, "--out", "log.csv", "--steps", "7"]) == 0
+    rows = rows_of("log.csv")
+    assert ",".join(rows[0]) == f"t,{readings},true_x,true_y,true_lat,true_lon"
+    assert len(rows) == 8
+
+
+def test_the_seed_decides_the_run():
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        main(f"simulate rw --out {name}.csv --steps 3 --seed {seed}".split())
+    assert rows_of("a.csv") == rows_of("b.csv") != rows_of("c.csv")
+
+
+@pytest.mark.parametrize(
+    ("run", "bag"),
+    [
+        ("rw --steps 30", "bag"),
+        ("rw --steps 30 --set simulation.period=0.02 --set input.range_topic=/a/b", "bag.db3"),
+        ("rw --steps 10 --set simulation.period=7", "bag.mcap"),
+        # This one flies off the map, where there are no ranges.
+        ("rw --steps 40 --set simulation.velocity=[-200,0]", "bag.mcap"),
+        ("ct --steps 5 --set filter.points=9", "bag.mcap"),
+        (
+            "air --steps 300 --set input.altitude_type=fix --set input.range_rotation=[0,45,0]",
+            "bag",
+        ),
+        ("ground --steps 300", "bag.db3"),
+        ("underwater --steps 300", "bag.mcap"),
+    ],
+)
+def test_a_bag_replays_exactly_as_the_csv(run, bag, capsys):
+    pytest.importorskip("rosbags", reason="bags need rosbags")
+    from_csv = simulate_and_replay(f"{run} --out log.csv", capsys)
+    assert simulate_and_replay(f"{run} --out {bag}", capsys) == from_csv
+    assert "RMSE" in from_csv[1]
+    assert sorted(os.listdir()) == [bag, "estimates.csv", "log.csv"]
+
+
+def test_an_existing_folder_is_left_alone(capsys):
+    pytest.importorskip("rosbags", reason="bags need rosbags")
+    Path("mine").mkdir()
+    Path("mine/notes.txt").write_text("keep")
+    assert "mine exists" in refusal("simulate rw --out mine", capsys)
+    assert os.listdir("mine") == ["notes.txt"]
+
+
+def test_an_unknown_scenario_lists_the_known_ones(capsys):
+    assert "ct, ground, rw" in refusal("simulate walk --out log.csv", capsys)
