@@ -1,7 +1,8 @@
 """Where a raster's cells are: columns and rows, the map's own coordinates, and WGS 84."""
 
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyproj
@@ -12,6 +13,8 @@ from epmf_tan.terrain.frame import WGS84, Box, Floats
 
 # Tiles share a lattice if they are within this part of a cell of it: headers round their numbers.
 _ALIGNMENT = 0.01
+
+Numbers = TypeVar("Numbers", float, Floats)
 
 
 class Window(NamedTuple):
@@ -52,7 +55,13 @@ class Lattice:
         a, b, c, d, e, f = tile.transform
         self._forward = (a, b, c + (a + b) / 2, d, e, f + (d + e) / 2)
         self._determinant = a * e - b * d
-        self._transformer = None if self.crs is None else _from_wgs84(self.crs, tile.name)
+        self._transformer = None if self.crs is None else _from_wgs84(self.crs)
+        if self.crs is not None and self._transformer is None:
+            raise MapError(
+                f"{tile.name}: its CRS ({self.crs.name}) cannot be tied to WGS 84; set map.crs to "
+                "another, or to 'local' for plain metres"
+            )
+        self.datum_notice = "" if self.crs is None else _datum_notice(self.crs)
         # One turn of longitude, in the map's units and, where that is whole, in columns.
         self.turn, self.period = 0.0, 0
         if self.crs is not None and self.crs.is_geographic:
@@ -69,7 +78,7 @@ class Lattice:
         a, b, c, d, e, f = self._forward
         return a * columns + b * rows + c, d * columns + e * rows + f
 
-    def from_native(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def from_native(self, x: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
         a, b, c, d, e, f = self._forward
         dx, dy = x - c, y - f
         return (e * dx - b * dy) / self._determinant, (a * dy - d * dx) / self._determinant
@@ -99,21 +108,23 @@ class Lattice:
                 x = _nearest_turn(x, centre, self.turn)
             return self.from_native(x, y)
 
+    def has_crs(self, crs: pyproj.CRS | None) -> bool:
+        if crs is self.crs or self.crs is None:
+            return crs is self.crs
+        return self.crs.equals(crs, ignore_axis_order=True)
+
     def place(self, tile: Tile) -> Window | None:
         """The tile's cells on this lattice, or None if they fall between its cells."""
-        if tile.crs is not self.crs and not _same(tile.crs, self.crs):
-            return None
         a, b, c, d, e, f = tile.transform
-        corners = np.array([[0, tile.columns, 0], [0, 0, tile.rows]])
-        columns, rows = corners + 0.5
-        x, y = a * columns + b * rows + c, d * columns + e * rows + f
         if self.turn:
-            x -= self.turn * round((x[:2].mean() - self._middle) / self.turn)
-        shifts = np.array(self.from_native(x, y)) - corners
-        whole = np.round(shifts[:, :1])
-        if not np.abs(shifts - whole).max() <= _ALIGNMENT:
+            c -= self.turn * round((c + a * tile.columns / 2 - self._middle) / self.turn)
+        left, top = map(round, self.from_native(c + (a + b) / 2, f + (d + e) / 2))
+        for i, j in ((0.5, 0.5), (tile.columns - 0.5, 0.5), (0.5, tile.rows - 0.5)):
+            column, row = self.from_native(a * i + b * j + c, d * i + e * j + f)
+            if max(abs(column + 0.5 - i - left), abs(row + 0.5 - j - top)) > _ALIGNMENT:
+                return None
+        if not self.has_crs(tile.crs):
             return None
-        left, top = int(whole[0, 0]), int(whole[1, 0])
         return Window(left, top, left + tile.columns, top + tile.rows)
 
     def _measure_cell(self, column: Floats, row: Floats) -> tuple[float, float]:
@@ -127,21 +138,27 @@ class Lattice:
         return float(sides[0]), float(sides[1])
 
 
-def _same(first: pyproj.CRS | None, second: pyproj.CRS | None) -> bool:
-    return first is not None and second is not None and first.equals(second, ignore_axis_order=True)
-
-
 def _nearest_turn(angles: Floats, centre: float, turn: float) -> Floats:
     return angles - turn * np.round((angles - centre) / turn)
 
 
-def _from_wgs84(crs: pyproj.CRS, name: str) -> pyproj.Transformer:
+@lru_cache(maxsize=64)
+def _from_wgs84(crs: pyproj.CRS) -> pyproj.Transformer | None:
     # PROJ_NETWORK=ON would fetch datum grids in mid-flight. pyproj has only a global switch.
     pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
     try:
         return pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
     except pyproj.exceptions.ProjError:
-        raise MapError(
-            f"{name}: its CRS ({crs.name}) cannot be tied to WGS 84; set map.crs to another, "
-            "or to 'local' for plain metres"
-        ) from None
+        return None
+
+
+@lru_cache(maxsize=64)
+def _datum_notice(crs: pyproj.CRS) -> str:
+    """A warning for old datums, which PROJ shifts roughly, or not at all, without its grids."""
+    ellipsoid = (crs.source_crs if crs.is_bound and crs.source_crs else crs).ellipsoid
+    if ellipsoid is None or abs(ellipsoid.semi_major_metre - WGS84.a) < 1:
+        return ""
+    return (
+        f"its datum is on the {ellipsoid.name} ellipsoid: the shift from WGS 84 may be metres off, "
+        "or far more if PROJ does not know the datum"
+    )

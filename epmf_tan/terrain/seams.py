@@ -29,7 +29,7 @@ def bridge(layers: Sequence[Layer], x: Floats, y: Floats) -> Floats:
         total[points] += heights / distances
         weights[points] += 1 / distances
         sides[points] += 1
-    return np.divide(total, weights, out=np.full(x.size, np.nan), where=inside & (sides > 1))
+    return np.where(inside & (sides > 1), total / np.maximum(weights, 1e-300), np.nan)
 
 
 def _edge_heights(

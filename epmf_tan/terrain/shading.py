@@ -9,12 +9,18 @@ from epmf_tan.terrain.terrain_map import TerrainMap
 _SUN = (-0.5, 0.5, 0.5**0.5)
 
 
-def height_image(terrain: TerrainMap, box: Box, shape: tuple[int, int]) -> Floats:
-    """Heights at the centres of (rows, columns) pixels that fill the box; NaN for voids."""
+def pixel_centres(box: Box, shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """The x and y of (rows, columns) pixels that fill the box."""
     x_min, y_min, x_max, y_max = box
     x = x_min + (np.arange(shape[1]) + 0.5) * (x_max - x_min) / shape[1]
     y = y_min + (np.arange(shape[0]) + 0.5) * (y_max - y_min) / shape[0]
-    return terrain.heights(*np.meshgrid(x, y))
+    across, up = np.meshgrid(x, y)
+    return across, up
+
+
+def height_image(terrain: TerrainMap, box: Box, shape: tuple[int, int]) -> Floats:
+    """Heights at the centres of (rows, columns) pixels that fill the box; NaN for voids."""
+    return terrain.heights(*pixel_centres(box, shape))
 
 
 def hillshade(heights: Floats, box: Box) -> Floats:

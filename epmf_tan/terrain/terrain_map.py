@@ -19,6 +19,7 @@ _LOOK_AHEAD_SECONDS = 10.0
 _LOOK_AHEAD_STRIDES = 8
 # Metres by which a place typed in degrees may miss a line of cell centres and still be on it.
 _NUDGE = 0.02
+_SEAM_BATCH = 1 << 18
 
 
 class TerrainMap:
@@ -69,9 +70,10 @@ class TerrainMap:
         shape = x.shape
         x, y = _flat(x), _flat(y)
         box = extent(x, y)
-        heights = self._layers[0].heights(x, y, box)
-        if len(self._layers) > 1:
-            self._fill_from_other_layers(x, y, heights)
+        layers = self._layers if len(self._layers) == 1 else self._layers_near(box)
+        heights = layers[0].heights(x, y, box)
+        if len(layers) > 1:
+            _fill_from_other_layers(layers, x, y, heights)
         return heights.reshape(shape)
 
     def height(self, x: float, y: float) -> float:
@@ -79,7 +81,8 @@ class TerrainMap:
         height = float(self.heights(x, y))
         if math.isnan(height):
             steps = np.array([[-1, 1, -1, 1, -1, 1, 0, 0], [-1, -1, 1, 1, 0, 0, -1, 1]])
-            for scale in (_NUDGE / 100, _NUDGE):
+            nudge = min(_NUDGE, self.cell_size / 1000)
+            for scale in (nudge / 100, nudge):
                 nearby = self.heights(x + scale * steps[0], y + scale * steps[1])
                 if not np.isnan(nearby).all():
                     return float(np.nanmean(nearby))
@@ -88,9 +91,7 @@ class TerrainMap:
     def patch(self, x_min: float, y_min: float, x_max: float, y_max: float) -> Patch | None:
         """Cells for look-up anywhere in the box, or None if no one raster can serve it all."""
         box = (x_min, y_min, x_max, y_max)
-        layers = self._layers
-        if len(layers) > 1:
-            layers = [layer for layer in layers if layer.is_near(box)] or layers[:1]
+        layers = self._layers if len(self._layers) == 1 else self._layers_near(box)
         cutting = layers[0].cutting(box, layers[0].filter_cuttings)
         if cutting is None or not (cutting.complete or len(layers) == 1):
             return None
@@ -99,7 +100,7 @@ class TerrainMap:
     def read_ahead(self, x: float, y: float, vx: float, vy: float) -> None:
         """Hint where the vehicle is heading, so that a thread can read the map there first."""
         stride, speed = self._layers[0].stride, math.hypot(vx, vy)
-        if not (speed > 0 and math.isfinite(x + y + speed)):
+        if not (speed > 0 and math.isfinite(abs(x) + abs(y) + speed)):
             return
         strides = min(1 + speed * _LOOK_AHEAD_SECONDS // stride, _LOOK_AHEAD_STRIDES)
         dx, dy = stride * vx / speed, stride * vy / speed
@@ -129,16 +130,8 @@ class TerrainMap:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _fill_from_other_layers(self, x: Floats, y: Floats, heights: Floats) -> None:
-        missing = np.flatnonzero(np.isnan(heights))
-        for layer in self._layers[1:]:
-            if not missing.size:
-                return
-            points = x[missing], y[missing]
-            heights[missing] = layer.heights(*points, extent(*points))
-            missing = missing[np.isnan(heights[missing])]
-        if missing.size:
-            heights[missing] = bridge(self._layers, x[missing], y[missing])
+    def _layers_near(self, box: Box) -> list[Layer]:
+        return [layer for layer in self._layers if layer.is_near(box)] or self._layers[:1]
 
     def _blocks_along(self, x: float, y: float, dx: float, dy: float, n: int) -> Iterator[Cells]:
         reach = 2.5 * self._layers[0].stride
@@ -148,9 +141,23 @@ class TerrainMap:
                 yield from layer.load((east - reach, north - reach, east + reach, north + reach))
 
 
+def _fill_from_other_layers(layers: list[Layer], x: Floats, y: Floats, heights: Floats) -> None:
+    missing = np.flatnonzero(np.isnan(heights))
+    for layer in layers[1:]:
+        near = missing[layer.near_points(x[missing], y[missing])]
+        if near.size:
+            points = x[near], y[near]
+            heights[near] = layer.heights(*points, extent(*points))
+            missing = missing[np.isnan(heights[missing])]
+    for start in range(0, missing.size, _SEAM_BATCH):
+        batch = missing[start : start + _SEAM_BATCH]
+        heights[batch] = bridge(layers, x[batch], y[batch])
+
+
 def _flat(values: Floats) -> Floats:
     """One layout for the kernels: any other, even a read-only one, would compile them anew."""
-    return values.ravel() if values.flags.writeable else values.flatten()
+    flat = values.ravel()
+    return flat if flat.flags.writeable else flat.copy()
 
 
 def _centre(mosaics: Sequence[Mosaic]) -> tuple[float, float] | None:

@@ -1,31 +1,28 @@
-"""One raster of heights."""
-
-from pathlib import Path
+"""One raster of heights in metres, with its place."""
 
 import numpy as np
-import pyproj
-import rasterio
 
+from epmf_tan.terrain.files.placement import Placement
+from epmf_tan.terrain.files.raster import Raster
+from epmf_tan.terrain.files.vertical import Decoding, vertical_crs
 from epmf_tan.terrain.patch import Cells
 
 
 class Tile:
-    """A north-up raster in metres with a declared CRS, or none."""
+    """A file after the settings and assumptions have been applied."""
 
-    def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        with rasterio.open(path) as dataset:
-            self.rows, self.columns = dataset.shape
-            self.transform: tuple[float, ...] = tuple(dataset.transform)[:6]
-            self.crs = pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
+    def __init__(self, raster: Raster, placement: Placement, decoding: Decoding) -> None:
+        self.name, self.rows, self.columns = raster.name, raster.rows, raster.columns
+        self.crs, self.transform, self.unit = placement
+        vertical = vertical_crs(raster.crs_wkt)
+        self.height_datum = "" if vertical is None else vertical.name
+        self.close = raster.close
+        self._raster = raster
+        self._decoding = decoding
 
     def read(self, rows: slice, columns: slice) -> Cells:
-        window = (rows.start, rows.stop), (columns.start, columns.stop)
-        with rasterio.open(self.name) as dataset:
-            cells: Cells = dataset.read(1, window=window, masked=True, out_dtype="float32").filled(
-                np.nan
-            )
-        return cells
-
-    def close(self) -> None:
-        """Nothing stays open between reads."""
+        """Metres up in a window, NaN for voids."""
+        heights = self._decoding.heights(self._raster.read(rows, columns))
+        if self._raster.read_mask is not None:
+            heights[self._raster.read_mask(rows, columns) == 0] = np.nan
+        return heights

@@ -1,0 +1,108 @@
+"""GDAL, held to local files, one thread at a time and a small cache."""
+
+import os
+import re
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rasterio
+from numpy.typing import NDArray
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+
+from epmf_tan.errors import MapError
+from epmf_tan.terrain.files.sources import Source
+
+# Formats that hold their own cells. Pictures are opened only to say what they are.
+_DRIVERS = [
+    *("GTiff", "SRTMHGT", "DTED", "AAIGrid", "netCDF", "BAG", "XYZ", "EHdr", "HFA", "AIG"),
+    *("USGSDEM", "GSAG", "GSBG", "GS7BG", "GRASSASCIIGrid", "PNG", "JPEG", "GIF", "BMP"),
+]
+_OPTIONS = {
+    # GDAL's own default is a twentieth of the machine's memory.
+    "GDAL_CACHEMAX": 64 * 2**20,
+    "GTIFF_REPORT_COMPD_CS": "YES",
+    "GTIFF_POINT_GEO_IGNORE": "NO",
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
+}
+_MOST_OPEN_FILES = 32
+
+GDAL_ERRORS = (RasterioError, CPLE_BaseError, rasterio.errors.CRSError, UnicodeError)
+
+# The netCDF and HDF5 libraries are not thread-safe, even between files.
+_lock = threading.RLock()
+_open_files: "OrderedDict[Reader, Any]" = OrderedDict()
+if hasattr(os, "register_at_fork"):
+    # A child would share its parent's file positions.
+    os.register_at_fork(after_in_child=_open_files.clear)
+
+
+class Reader:
+    """A dataset that is opened on demand, so that a map may have more tiles than open files."""
+
+    def __init__(self, source: Source, address: str = "", **options: str) -> None:
+        self.source = source
+        self._address = address or source.address
+        self._options = {**_OPTIONS, **options}
+        self._scanned = False
+
+    @contextmanager
+    def dataset(self) -> Iterator[Any]:
+        """The open rasterio dataset, for this thread alone."""
+        with _lock, rasterio.Env(**self._options):
+            if self not in _open_files:
+                _open_files[self] = self._open()
+                while len(_open_files) > _MOST_OPEN_FILES:
+                    _open_files.popitem(last=False)[1].close()
+            _open_files.move_to_end(self)
+            yield _open_files[self]
+
+    def read(self, band: int, rows: slice, columns: slice, mask: bool = False) -> NDArray[Any]:
+        """A window of a band as stored, or of its mask."""
+        window = (rows.start, rows.stop), (columns.start, columns.stop)
+        try:
+            with self.dataset() as dataset:
+                if not self._scanned and dataset.driver.endswith(("AAIGrid", "ASCIIGrid")):
+                    # Seeking a row beyond a text file's end takes GDAL exponential time and
+                    # memory. Reading the rows in order stops at the first that is missing.
+                    dataset.read(band, window=((0, dataset.height), (0, 1)))
+                    self._scanned = True
+                read = dataset.read_masks if mask else dataset.read
+                cells: NDArray[Any] = read(band, window=window)
+        except GDAL_ERRORS as error:
+            self.close()
+            raise damaged(self.source, error) from None
+        return cells
+
+    def close(self) -> None:
+        with _lock:
+            if self in _open_files:
+                with rasterio.Env(**self._options):
+                    _open_files.pop(self).close()
+
+    def _open(self) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            dataset = DatasetReader(self._address, driver=_DRIVERS, sharing=False)
+        if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
+            dataset.close()
+            raise MapError(
+                f"{self.source.name} points to overviews elsewhere; only local files are opened, "
+                "so remove its OVERVIEW_FILE tag"
+            )
+        return dataset
+
+
+def damaged(source: Source, error: BaseException) -> MapError:
+    """The error for a file that fails in mid-read, with the deepest cause on one line."""
+    while (cause := error.__cause__) is not None:
+        error = cause
+    detail = re.sub(r"\s+", " ", str(error))
+    detail = re.sub(f"'?{re.escape(source.address)}'?[:,]? *", "", detail)
+    return MapError(f"{source.name} is truncated or damaged: {detail[:160]}")

@@ -1,0 +1,110 @@
+"""What a raster file says about itself, before any setting or assumption is applied."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epmf_tan.errors import MapError
+from epmf_tan.terrain.files.gdal import Reader
+from epmf_tan.terrain.files.sources import NotAMapError
+
+Read = Callable[[slice, slice], NDArray[Any]]
+Transform = tuple[float, float, float, float, float, float]
+
+HEIGHT_NAME = re.compile(r"(?<![a-z])(z|dem|dtm|dsm)(?![a-z])|elev|height|topo|bathy|depth|altit")
+_LARGEST_BLOCK_BYTES = 256e6
+
+
+@dataclass
+class Raster:
+    """`transform` is GDAL's: from the outer corner of the first cell, in rasterio's order."""
+
+    name: str
+    rows: int
+    columns: int
+    dtype: str
+    transform: Transform | None
+    read: Read
+    close: Callable[[], None] = lambda: None
+    # Zero where a cell is masked out.
+    read_mask: Read | None = None
+    crs_wkt: str = ""
+    axis_unit: str = ""
+    height_unit: str = ""
+    positive_down: bool = False
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: tuple[float, ...] = ()
+    notices: list[str] = field(default_factory=list)
+
+
+def describe(reader: Reader) -> Raster:
+    """The band of heights in a GDAL dataset."""
+    name = reader.source.name
+    with reader.dataset() as dataset:
+        colours = [colour.name for colour in dataset.colorinterp]
+        _require_heights(name, dataset, colours)
+        index = _height_band(dataset)
+        _require_small_blocks(name, dataset, index)
+        tags = {key.lower(): value for key, value in dataset.tags(index + 1).items()}
+        declared = (dataset.nodatavals[index], *_numbers(tags.get("missing_value", "")))
+        raster = Raster(
+            name,
+            *(dataset.height, dataset.width, dataset.dtypes[index]),
+            transform=None if dataset.transform.is_identity else tuple(dataset.transform)[:6],
+            read=lambda rows, columns: reader.read(index + 1, rows, columns),
+            close=reader.close,
+            crs_wkt=dataset.crs.to_wkt() if dataset.crs else "",
+            height_unit=dataset.units[index] or tags.get("units", ""),
+            positive_down=tags.get("positive", "").lower() == "down",
+            scale=dataset.scales[index],
+            offset=dataset.offsets[index],
+            nodata=tuple(value for value in declared if value is not None),
+        )
+        if "alpha" in colours:
+            raster.read_mask = lambda *window: reader.read(colours.index("alpha") + 1, *window)
+        elif any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[index]):
+            raster.read_mask = lambda rows, columns: reader.read(index + 1, rows, columns, True)
+        if dataset.driver == "BAG":
+            # The standard fixes this, whatever the vertical CRS is called.
+            raster.height_unit = "m"
+            if dataset.tags().get("HAS_SUPERGRIDS") == "TRUE":
+                raster.notices.append("a variable-resolution BAG: only its coarse grid is used")
+        elif dataset.count - colours.count("alpha") > 1:
+            raster.notices.append(f"{dataset.count} bands: assumed heights in band {index + 1}")
+    return raster
+
+
+def _require_heights(name: str, dataset: Any, colours: list[str]) -> None:
+    if not dataset.count:
+        raise NotAMapError(f"{name} holds no grid of heights")
+    eight_bit = dataset.dtypes[0] == "uint8"
+    if "red" in colours or (eight_bit and (dataset.count > 2 or "palette" in colours)):
+        raise NotAMapError(
+            f"{name} is a colour image, not a grid of heights: get the elevation model itself"
+        )
+    if dataset.dtypes[0].startswith("complex"):
+        raise NotAMapError(f"{name} holds complex numbers, not heights")
+
+
+def _height_band(dataset: Any) -> int:
+    names = [(description or "").lower() for description in dataset.descriptions]
+    return next((index for index, name in enumerate(names) if HEIGHT_NAME.search(name)), 0)
+
+
+def _require_small_blocks(name: str, dataset: Any, index: int) -> None:
+    rows, columns = dataset.block_shapes[index]
+    size = rows * columns * np.dtype(dataset.dtypes[index]).itemsize
+    if size > _LARGEST_BLOCK_BYTES:
+        raise MapError(
+            f"{name} is stored in pieces of {size / 1e6:.0f} MB, too large to read by window: "
+            "rewrite it with gdal_translate -co TILED=YES"
+        )
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(word) for word in re.findall(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", text)]

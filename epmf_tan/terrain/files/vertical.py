@@ -1,0 +1,122 @@
+"""From stored values to metres up, with NaN for every kind of void."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyproj
+from numpy.typing import NDArray
+
+from epmf_tan.errors import MapError
+from epmf_tan.terrain.files.placement import horizontal_crs, parse_crs
+from epmf_tan.terrain.files.raster import Raster
+from epmf_tan.terrain.files.units import FOOT, US_FOOT, metres_per
+from epmf_tan.terrain.patch import Cells
+
+HEIGHT_UNITS = {"m": 1.0, "ft": FOOT, "us-ft": US_FOOT}
+
+# No terrain is this many metres from its datum. That covers −32768 m, 1e6 and −3.4e38.
+_BEYOND_TERRAIN = 20_000.0
+_SENTINELS = (-32768.0, -32767.0, -9999.0)
+# These may be real, as depths or packed values. They are voids where no neighbour is near them.
+_SUSPECTS = (*_SENTINELS, -32766.0, -9999.9, -8888.0, -999.9, -999.0, 9999.0, 32767.0, 65535.0)
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """Metres up = stored × `scale` + `offset`."""
+
+    scale: float
+    offset: float
+    voids: tuple[float, ...]
+
+    def heights(self, stored: NDArray[Any]) -> Cells:
+        with np.errstate(over="ignore", invalid="ignore"):
+            heights = (stored.astype(np.float64) * self.scale + self.offset).astype(np.float32)
+            void = ~(np.abs(heights) < _BEYOND_TERRAIN)
+            for value in self.voids:
+                void |= _equals(stored, value)
+            void |= _lone_suspects(stored, void)
+        heights[void] = np.nan
+        return heights
+
+
+def _equals(stored: NDArray[Any], value: float) -> NDArray[np.bool_]:
+    # Headers give a single-precision void in decimal, so compare at the stored precision.
+    same: NDArray[np.bool_] = stored == (
+        stored.dtype.type(value) if stored.dtype.kind == "f" else value
+    )
+    return same
+
+
+def _lone_suspects(stored: NDArray[Any], void: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    lone = np.zeros(stored.shape, bool)
+    values = stored[~void]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    found = {value: _equals(stored, value) for value in _SUSPECTS if low - 1 < value < high + 1}
+    found = {value: cells for value, cells in found.items() if cells.any()}
+    if found:
+        others = stored[~np.logical_or.reduce([void, *found.values()])].astype(np.float64)
+        for value, cells in found.items():
+            if not (np.abs(others - value) < 0.25 * abs(value)).any():
+                lone |= cells
+    return lone
+
+
+def vertical_crs(text: str) -> pyproj.CRS | None:
+    """The height part of a compound CRS."""
+    crs = parse_crs(text)
+    return crs.sub_crs_list[-1] if crs is not None and crs.sub_crs_list else None
+
+
+def choose_decoding(
+    raster: Raster,
+    crs: str,
+    height_unit: str,
+    depth_positive: bool,
+    nodata: float | None,
+    notices: list[str],
+) -> Decoding:
+    """Settings win over what the file says. What is assumed goes to `notices`."""
+    if not (math.isfinite(raster.scale + raster.offset) and raster.scale):
+        raise MapError(f"{raster.name} is damaged: its heights have a scale of {raster.scale}")
+    vertical = vertical_crs(crs) or vertical_crs(raster.crs_wkt)
+    axis = vertical.axis_info[0] if vertical is not None and vertical.axis_info else None
+    if height_unit != "auto":
+        factor = HEIGHT_UNITS[height_unit]
+    else:
+        factor = metres_per(raster.height_unit) or (axis.unit_conversion_factor if axis else 0.0)
+        if not factor:
+            factor = 1.0
+            notices += _doubts_about_metres(raster, crs)
+        elif factor != 1.0:
+            notices.append(f"heights converted to metres from units of {factor:.7g} m")
+    if raster.positive_down and not depth_positive:
+        notices.append("its values are marked as positive down, and were read as depths")
+    elif axis and axis.direction == "down" and not depth_positive and _mostly_positive(raster):
+        # Bathymetry often names a depth datum and yet stores heights.
+        notices.append("its CRS speaks of depths: set map.depth_positive if they are positive down")
+    if raster.positive_down or depth_positive:
+        factor = -factor
+    voids = [*raster.nodata, *([] if nodata is None else [nodata])]
+    if raster.scale == 1:
+        voids += _SENTINELS
+    return Decoding(raster.scale * factor, raster.offset * factor, tuple(dict.fromkeys(voids)))
+
+
+def _doubts_about_metres(raster: Raster, crs: str) -> list[str]:
+    advice = "assumed heights in metres (set map.height_unit if not)"
+    horizontal = horizontal_crs(crs) or horizontal_crs(raster.crs_wkt)
+    if raster.height_unit.lower() not in ("", "unknown", "unspecified"):
+        return [f"the height unit {raster.height_unit!r} is unknown: {advice}"]
+    if horizontal is not None and abs(horizontal.axis_info[0].unit_conversion_factor - FOOT) < 1e-3:
+        return [f"its coordinates are in feet, but its heights have no unit: {advice}"]
+    return []
+
+
+def _mostly_positive(raster: Raster) -> bool:
+    middle = raster.rows // 2
+    stored = raster.read(slice(middle, middle + 1), slice(0, min(raster.columns, 4096)))
+    heights = Decoding(raster.scale, raster.offset, raster.nodata).heights(stored)
+    return bool(np.count_nonzero(heights > 0) > np.count_nonzero(heights < 0))
