@@ -20,8 +20,8 @@ from epmf_tan.terrain.survey import FIX_CELLS, fix_error
 _PIXELS = 600
 _FORMATS = ("png", "jpg", "jpeg", "svg", "pdf")
 # The error of a fix in cells, up to which each colour holds. The last has no limit.
-_GRADES = {"good": 0.5, "fair": 1.5, "poor": 5.0}
-_COLOURS = ("#2166ac", "#92c5de", "#fdd49e", "#d6604d")
+_LIMITS = (0.1, 0.2, 0.5, 2.0)
+_COLOURS = ("#08306b", "#3f8fc5", "#c6e6f5", "#fdc870", "#d6453d")
 
 
 def plot_map(terrain: TerrainMap, path: Path, title: str, height_noise: float) -> None:
@@ -36,20 +36,21 @@ def plot_map(terrain: TerrainMap, path: Path, title: str, height_noise: float) -
     heights, errors = fix_error(terrain, box, (rows, columns), height_noise)
     shade = hillshade(heights, box)
     figure = Figure(
-        figsize=(12, 2 + 4.8 * np.clip(rows / columns, 0.3, 1.2)), constrained_layout=True
+        figsize=(12, 1.7 + 4.4 * np.clip(rows / columns, 0.3, 1.2)), constrained_layout=True
     )
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     figure.suptitle(title.replace("$", r"\$"))
     for axes in (left, right):
         _show(axes, shade, box, cmap="gray", vmin=0, vmax=1)
         axes.set(xlabel="x, east (km)")
-    image = _show(left, heights, box, cmap="gist_earth", alpha=0.55)
+        axes.locator_params(nbins=6)
+    image = _show(left, heights, box, cmap="viridis", alpha=0.55)
     figure.colorbar(image, ax=left, label="height (m)", shrink=0.8)
     left.set(title="Terrain (white: no data)", ylabel="y, north (km)")
     _show_grades(right, errors, box, terrain.cell_size)
     right.set_title(f"Least error of a fix from {FIX_CELLS} heights, each ±{height_noise:g} m")
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=100)
+    figure.savefig(picture, format=kind, dpi=90, bbox_inches="tight")
     path.write_bytes(picture.getvalue())
 
 
@@ -59,18 +60,15 @@ def _show(axes: Axes, values: Floats, box: Box, **style: Any) -> AxesImage:
 
 
 def _show_grades(axes: Axes, errors: Floats, box: Box, cell_size: float) -> None:
-    limits = [cells * cell_size for cells in _GRADES.values()]
+    limits = [cells * cell_size for cells in _LIMITS]
     known = ~np.isnan(errors)
     grades = np.where(known, np.searchsorted(limits, errors), np.nan)
-    colours = ListedColormap(_COLOURS)
-    _show(axes, grades, box, cmap=colours, vmin=-0.5, vmax=3.5, alpha=0.6, interpolation="nearest")
-    names = [
-        f"{name}: up to {limit:.{0 if limit >= 10 else 1}f} m"
-        for name, limit in zip(_GRADES, limits, strict=True)
-    ]
-    shares = [np.count_nonzero(grades == grade) / max(known.sum(), 1) for grade in range(4)]
+    scale = {"cmap": ListedColormap(_COLOURS), "vmin": -0.5, "vmax": len(limits) + 0.5}
+    _show(axes, grades, box, alpha=0.7, interpolation="nearest", **scale)
+    names = [f"up to {limit:.{0 if limit >= 5 else 1}f} m" for limit in limits]
+    shares = np.bincount(grades[known].astype(int), minlength=len(_COLOURS)) / max(known.sum(), 1)
     handles = [
         Patch(color=colour, alpha=0.8, label=f"{name} ({share:.0%})")
-        for colour, name, share in zip(_COLOURS, [*names, "no fix"], shares, strict=True)
+        for colour, name, share in zip(_COLOURS, [*names, "no useful fix"], shares, strict=True)
     ]
-    axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=2)
+    axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=3)

@@ -134,7 +134,8 @@ class TerrainMap:
         return [layer for layer in self._layers if layer.is_near(box)] or self._layers[:1]
 
     def _blocks_along(self, x: float, y: float, dx: float, dy: float, n: int) -> Iterator[Cells]:
-        reach = 2.5 * self._layers[0].stride
+        # Enough for a patch of twice the usual stride.
+        reach = 3 * self._layers[0].stride
         for step in range(1, n + 1):
             east, north = x + step * dx, y + step * dy
             for layer in self._layers:

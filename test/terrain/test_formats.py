@@ -4,6 +4,7 @@ import gzip
 import zipfile
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
@@ -138,7 +139,9 @@ def test_srtm_tiles_open_as_they_are_downloaded(tmp_path, name, member):
     ],
 )
 def test_stored_values_become_metres_up(tmp_path, stored, edit, crs, options):
-    path = write(tmp_path / "map.tif", stored, crs=f"EPSG:32632{crs}", edit=edit)
+    path = write(
+        tmp_path / "map.tif", stored, crs=pyproj.CRS(f"EPSG:32632{crs}").to_wkt(), edit=edit
+    )
     assert_holds(open_map(path, **options), CELLS)
 
 
@@ -169,6 +172,13 @@ def test_undeclared_sentinels_are_voids(tmp_path, dtype, value, options):
     cells = CELLS.astype(dtype)
     cells[7, 9] = value
     assert voids_of(write(tmp_path / "map.tif", cells), **options) == [[7, 9]]
+
+
+def test_an_ascii_grid_may_give_centres_oblong_cells_and_nan(tmp_path):
+    header = "NCOLS 3\nNROWS 2\nXLLCENTER 1000\nYLLCENTER 2000\nDX 10\nDY 20\n"
+    (tmp_path / "map.txt").write_bytes(f"{header}1 2 nan\n3 4 5\n".replace("\n", "\r\n").encode())
+    heights = open_map(tmp_path / "map.txt").heights([1001, 1005, 1015], [2002, 2010, 2010])
+    np.testing.assert_allclose(heights, [2.9, 2.5, np.nan])
 
 
 def test_a_depth_that_looks_like_a_sentinel_is_kept_among_its_like(tmp_path):

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import rasterio
 from rasterio import Affine
 
 from epmf_tan.errors import MapError
@@ -66,7 +67,8 @@ def test_look_up_is_within_a_centimetre_or_two_of_the_projection(
     found = terrain.patch(x.min(), y.min(), x.max(), y.max())
     if found is not None:
         np.testing.assert_allclose(through_patch(found, x, y), expected, atol=0.01)
-    assert found is not None or spread > 2 or "90" in repr(transform)
+    around_a_pole_in_degrees = transform.f == 90
+    assert found is not None or spread > 2 or around_a_pole_in_degrees
 
 
 def test_a_patch_has_the_layout_that_compiled_code_expects(hills):
@@ -204,13 +206,15 @@ def test_damage_in_mid_file_is_named_by_the_look_up_that_meets_it(tmp_path):
     cells = rough(1024, 1024)
     path = write(tmp_path / "map.tif", cells, METRE, None, tiled=True, compress="deflate")
     content = bytearray(path.read_bytes())
-    content[2000:12000] = bytes(10000)
+    with rasterio.open(path) as dataset:
+        start = int(dataset.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", bidx=1))
+    content[start : start + 1000] = bytes(1000)
     path.write_bytes(content)
     with open_map(path) as terrain:
         terrain.read_ahead(300.0, 2900.0, -50.0, 0.0)
         with pytest.raises(MapError, match=r"^[^\n]*map.tif is truncated or damaged[^\n]*$"):
             terrain.height(100, 2900)
-        assert terrain.height(*native(METRE, 900, 900)) == cells[900, 900]
+        assert terrain.height(*native(METRE, 900, 900)) == pytest.approx(cells[900, 900])
 
 
 def test_the_loops_and_their_array_twins_agree():

@@ -128,6 +128,13 @@ def test_a_global_grid_has_no_seam(tmp_path, longitudes):
     assert not np.isnan(terrain.heights(*np.mgrid[-1.5e7:1.5e7:50j, -1.5e7:1.5e7:50j])).any()
 
 
+def test_a_list_of_soundings_is_refused(tmp_path):
+    columns = {name: (np.arange(9.0), {}) for name in ("lon", "lat", "depth")}
+    path = write_netcdf(tmp_path / "ship.nc", {"time": (np.arange(9.0), {})}, columns)
+    with pytest.raises(MapError, match="holds no grid"):
+        open_map(path)
+
+
 def test_unevenly_spaced_axes_are_refused(tmp_path):
     bent = LATITUDES + np.linspace(-1, 1, 40) ** 2 / 480
     path = write_netcdf(tmp_path / "map.nc", {**AXES, "lat": (bent, NORTH)}, {"z": (CELLS, {})})

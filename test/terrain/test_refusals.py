@@ -14,6 +14,7 @@ from epmf_tan.errors import MapError
 from epmf_tan.terrain import open_map
 from test.terrain.rasters import UTM, rough, write
 
+HEADER = b"ncols 2\nnrows 24\nxllcorner 0\nyllcorner 0\ncellsize 10\n"
 VRT = """<VRTDataset rasterXSize="50" rasterYSize="40">
 <Metadata><MDI key="INTERNAL_MASK_FLAGS_1">2</MDI></Metadata>
 <GeoTransform>0, 30, 0, 0, 0, -30</GeoTransform><VRTRasterBand dataType="Byte" band="1">
@@ -55,6 +56,9 @@ def url():
         ("drive.bag", b"#ROSBAG V2.0\n", "ROS bag"),
         ("cloud.laz", b"LASF" + bytes(400), "scattered points"),
         ("points.csv", b"x,y,z\n1.1,7,3\n4.2,2,1\n0.3,9,5\n7.4,1,2\n", "scattered points"),
+        ("map.asc", HEADER + b"1 2\n" * 3, "truncated"),
+        ("map.asc", b"\xff\xfe" + HEADER.decode().encode("utf-16-le"), "byte-order mark"),
+        ("map.bag", b"\x89HDF\r\n\x1a\n", "truncated"),
         ("notes.doc", b"words", "no supported format"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -103,7 +107,7 @@ def test_a_bad_setting_is_named(tmp_path, name, value):
 
 
 def test_one_huge_compressed_strip_is_refused_before_it_is_read(tmp_path):
-    layout = {"blockysize": 20_000, "compress": "deflate", "sparse_ok": True}
+    layout = {"BLOCKYSIZE": 20_000, "compress": "deflate", "sparse_ok": True}
     size = {"width": 20_000, "height": 20_000, "count": 1, "dtype": "float32"}
     rasterio.open(tmp_path / "map.tif", "w", "GTiff", transform=UTM, **size, **layout).close()
     assert_refused(tmp_path / "map.tif", "TILED=YES")

@@ -51,7 +51,12 @@ def _require_whole_hdf5(source: Source, head: bytes) -> None:
 
 
 def _explain(source: Source, head: bytes, error: BaseException) -> MapError:
-    name, lower = source.name, source.name.lower().removesuffix(".gz")
+    refusal = _explain_by_content(source.name, head, str(error))
+    refusal = refusal or _explain_by_name(source.name, head, str(error))
+    return refusal or damaged(source, error)
+
+
+def _explain_by_content(name: str, head: bytes, complaint: str) -> MapError | None:
     text = head.lstrip(b"\xef\xbb\xbf \t\r\n").lower()
     if text.startswith((b"<!doctype html", b"<html")):
         return MapError(f"{name} is a web page, not a map: download it again, logged in if need be")
@@ -65,11 +70,20 @@ def _explain(source: Source, head: bytes, error: BaseException) -> MapError:
     if head.startswith(b"#ROSBAG"):
         return NotAMapError(f"{name} is a ROS bag, not a bathymetric BAG")
     points = len(_POINT_ROW.findall(head)) > 2 and not text.startswith((b"ncols", b"dsaa"))
-    if points or head.startswith(b"LASF") or "Ungridded" in str(error):
+    if points or head.startswith(b"LASF") or "Ungridded" in complaint:
         return NotAMapError(
             f"{name} holds scattered points, not a grid: grid it first, with gmt surface, "
             "gmt nearneighbor or gdal_grid"
         )
+    if head.startswith(CLASSIC_MARKS) and "not recognized" in complaint:
+        return NotAMapError(f"{name} is netCDF, but holds no grid: if points, use gmt surface")
+    if head.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
+        return MapError(f"{name} starts with a byte-order mark: save it as plain ASCII")
+    return None
+
+
+def _explain_by_name(name: str, head: bytes, complaint: str) -> MapError | None:
+    lower = name.lower().removesuffix(".gz")
     if lower.endswith(".hgt"):
         if re.match(r"[ns]\d\d[ew]\d\d\d", lower.rpartition("/")[2]):
             return MapError(f"{name} is truncated or damaged: its size is that of no SRTM tile")
@@ -81,8 +95,8 @@ def _explain(source: Source, head: bytes, error: BaseException) -> MapError:
             f"{name} is damaged, or one of GMT's native binary grids: convert those to netCDF "
             "with gmt grdconvert"
         )
-    if lower.endswith(MAP_SUFFIXES) or "not recognized" not in str(error):
-        return damaged(source, error)
+    if lower.endswith(MAP_SUFFIXES) or "not recognized" not in complaint:
+        return None
     return NotAMapError(
         f"{name} is in no supported format: use SRTM .hgt, GeoTIFF, DTED, Esri ASCII, netCDF or BAG"
     )

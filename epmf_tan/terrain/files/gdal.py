@@ -26,6 +26,8 @@ _DRIVERS = [
 _OPTIONS = {
     # GDAL's own default is a twentieth of the machine's memory.
     "GDAL_CACHEMAX": 64 * 2**20,
+    # Guessing integers would turn "nan" into a height of 0.
+    "AAIGRID_DATATYPE": "Float64",
     "GTIFF_REPORT_COMPD_CS": "YES",
     "GTIFF_POINT_GEO_IGNORE": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
@@ -33,7 +35,8 @@ _OPTIONS = {
 }
 _MOST_OPEN_FILES = 32
 
-GDAL_ERRORS = (RasterioError, CPLE_BaseError, rasterio.errors.CRSError, UnicodeError)
+# Before rasterio 1.4, a failed open or read is an OSError alone.
+GDAL_ERRORS = (RasterioError, OSError, CPLE_BaseError, rasterio.errors.CRSError, UnicodeError)
 
 # The netCDF and HDF5 libraries are not thread-safe, even between files.
 _lock = threading.RLock()
@@ -89,7 +92,7 @@ class Reader:
     def _open(self) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            dataset = DatasetReader(self._address, driver=_DRIVERS, sharing=False)
+            dataset = DatasetReader(_as_path(self._address), driver=_DRIVERS, sharing=False)
         if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
             dataset.close()
             raise MapError(
@@ -97,6 +100,13 @@ class Reader:
                 "so remove its OVERVIEW_FILE tag"
             )
         return dataset
+
+
+def _as_path(address: str) -> Any:
+    """`rasterio.open` takes no list of drivers, and before 1.3 the reader takes no string."""
+    if rasterio.__version__.startswith("1.2."):
+        return rasterio.path.UnparsedPath(address)
+    return address
 
 
 def damaged(source: Source, error: BaseException) -> MapError:

@@ -196,7 +196,7 @@ def _classic(source: Source) -> Iterator[Any]:
 
     with warnings.catch_warnings():
         # SciPy warns as it discards a file that it could not finish reading.
-        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
         try:
             with netcdf_file(source.address, mmap=True) as file:
                 yield file

@@ -72,7 +72,7 @@ def describe(reader: Reader) -> Raster:
         if dataset.driver == "BAG":
             # The standard fixes this, whatever the vertical CRS is called.
             raster.height_unit = "m"
-            if dataset.tags().get("HAS_SUPERGRIDS") == "TRUE":
+            if {"HAS_SUPERGRIDS", "MIN_RESOLUTION_X"} & set(dataset.tags()):
                 raster.notices.append("a variable-resolution BAG: only its coarse grid is used")
         elif dataset.count - colours.count("alpha") > 1:
             raster.notices.append(f"{dataset.count} bands: assumed heights in band {index + 1}")
