@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 
 _QUIET_SECONDS = 2.0
 _TERMINAL_SECONDS = 0.2
-# In a log file each refresh stays for good.
+# A file gets lines in place of a bar, and each stays for good.
 _FILE_SECONDS = 10.0
 
 
@@ -17,7 +17,7 @@ def with_progress(
     items: Iterable[Item], label: str, share_done: Callable[[int], float]
 ) -> Iterator[Item]:
     """The items, with a bar once they take long. `share_done` is given the count so far."""
-    period_s = _TERMINAL_SECONDS if sys.stderr.isatty() else _FILE_SECONDS
+    on_terminal = sys.stderr.isatty()
     next_s = time.monotonic() + _QUIET_SECONDS
     bar = None
     try:
@@ -25,8 +25,11 @@ def with_progress(
             yield item
             if time.monotonic() < next_s:
                 continue
-            next_s = time.monotonic() + period_s
+            next_s = time.monotonic() + (_TERMINAL_SECONDS if on_terminal else _FILE_SECONDS)
             done = min(share_done(count), 1.0)
+            if not on_terminal:
+                print(f"{label}: {100 * done:.0f} %", file=sys.stderr, flush=True)
+                continue
             if bar is None:
                 from tqdm import tqdm
 

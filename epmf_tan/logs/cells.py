@@ -70,8 +70,8 @@ class Cells:
             and self._time_exponent == 0
             and max(len(whole) - 1, len(part)) < 10
         ):
-            stamp = int(whole + part.ljust(9, "0"))
-            return stamp, seconds_text(stamp)
+            digits, whole = part.rstrip("0"), whole.lstrip("0") or "0"
+            return int(whole + part.ljust(9, "0")), f"{whole}.{digits}" if digits else whole
         seconds = self._seconds(cell.strip())
         text = f"{seconds:f}"
         return round(seconds * SECOND), text.rstrip("0").rstrip(".") if "." in text else text

@@ -9,6 +9,8 @@ from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample
 from epmf_tan.terrain import MapFrame
 
+_WORDS = {status: status.value for status in Status}
+
 
 class EstimateWriter:
     def __init__(self, file: TextIO, frame: MapFrame) -> None:
@@ -25,7 +27,7 @@ class EstimateWriter:
         if self._frame.georeferenced:
             latitude, longitude = self._frame.to_geographic(x, y)
             place = f"{latitude},{longitude}"
-        self._write(f"{time},{x},{y},{place},{var_x},{cov_xy},{var_y},{status!s}\n")
+        self._write(f"{time},{x},{y},{place},{var_x},{cov_xy},{var_y},{_WORDS[status]}\n")
 
 
 def write_log(file: TextIO, samples: Iterable[Sample], settings: Settings, frame: MapFrame) -> None:

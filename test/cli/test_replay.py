@@ -136,8 +136,11 @@ def test_the_plot_is_a_picture():
 def test_only_a_long_run_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", math.inf)
     main(REPLAY.split())
-    assert "%|" not in capsys.readouterr().err
+    assert "replay:" not in capsys.readouterr().err
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.0)
+    main(REPLAY.split())
+    assert "replay: 100 %\n" in capsys.readouterr().err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     main(REPLAY.split())
     assert "replay: 100%|" in capsys.readouterr().err
 
@@ -147,4 +150,5 @@ def test_replaying_a_csv_imports_no_plots_bags_or_ros():
         f"import sys; from epmf_tan.cli.main import main; assert not main({REPLAY.split()});"
         "assert not {'matplotlib', 'rosbags', 'rclpy'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    subprocess.run([sys.executable, "-c", script], check=True, env=environment)
