@@ -106,8 +106,9 @@ def test_a_bad_setting_is_named(tmp_path, name, value):
     assert_refused(write(tmp_path / "map.tif", rough()), f"map.{name}", **{name: value})
 
 
+@pytest.mark.skipif(rasterio.__version__.startswith("1.2."), reason="it writes no such file")
 def test_one_huge_compressed_strip_is_refused_before_it_is_read(tmp_path):
-    layout = {"BLOCKYSIZE": 20_000, "compress": "deflate", "sparse_ok": True}
+    layout = {"blockysize": 20_000, "compress": "deflate", "sparse_ok": True}
     size = {"width": 20_000, "height": 20_000, "count": 1, "dtype": "float32"}
     rasterio.open(tmp_path / "map.tif", "w", "GTiff", transform=UTM, **size, **layout).close()
     assert_refused(tmp_path / "map.tif", "TILED=YES")
