@@ -29,8 +29,10 @@ def assert_refused(paths, cause, **options):
 
 
 @pytest.fixture
-def url():
+def url(monkeypatch):
     """The address of a server of the test's own, which must get no call."""
+    # GDAL holds the GIL as it waits, so without this a broken guard would hang the test.
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
     calls = []
     with socketserver.TCPServer(("127.0.0.1", 0), lambda *call: calls.append(call)) as server:
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
