@@ -1,1 +1,8 @@
 """The navigator: timestamped records in, estimates and a status out. No ROS."""
+
+from epmf_tan.navigation.density_image import DensityImage
+from epmf_tan.navigation.navigator import Navigator
+from epmf_tan.navigation.records import Estimate, Fix, Record, Status
+from epmf_tan.navigation.start import open_terrain
+
+__all__ = ["DensityImage", "Estimate", "Fix", "Navigator", "Record", "Status", "open_terrain"]

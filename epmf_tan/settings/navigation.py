@@ -17,7 +17,7 @@ class MapSettings(Group):
     path: tuple[str, ...] = setting(
         (), "A map file, a folder of tiles, or a list of them. Empty: the demo map.", kind="str"
     )
-    crs: str = setting("", "The map's CRS, such as EPSG:32632, where its file gives none.")
+    crs: str = setting("", "The map's CRS, such as EPSG:32632, or `local` for plain metres.")
     depth_positive: bool = setting(False, "The map holds depths, positive down.")
     height_unit: str = setting(
         "auto", "Unit of the map's heights.", choices=("auto", "m", "ft", "us-ft")
@@ -114,6 +114,10 @@ class HeightSettings(Group):
     noise_weight: tuple[float, ...] = setting(
         (), "Weight of each noise component. Empty: equal.", "", 1e-12, 1e12
     )
+    correlated_sigma: float = setting(
+        0.0, "Map error that nearby readings share, such as a forest's height.", "m", 0, 1e4
+    )
+    correlation_length: float = setting(300.0, "Travel over which that fades.", "m", 0.01, 1e6)
     outlier_probability: float = setting(0.0, "Share of wild readings.", "", 0, 0.5)
     outlier_sigma: float = setting(100.0, "Spread of the wild readings.", "m", 1, 1e4)
     bias_sigma: float = setting(0.0, "Prior of the height bias.", "m", 0, 1e4)
@@ -140,9 +144,13 @@ class FilterSettings(Group):
         "auto", "The filter. Only `auto` estimates bias and odometry errors.", choices=METHODS
     )
     points: tuple[int, ...] = setting(
-        (41,), "Grid points on every axis, or one count for each.", "", 5, MAX_GRID_POINTS
+        (41,),
+        "Grid points on every axis, or a count for each; `auto` keeps their product.",
+        "",
+        5,
+        MAX_GRID_POINTS,
     )
-    span: float = setting(5.0, "Half-width of the grid, in standard deviations.", "", 2, 10)
+    span: float = setting(5.0, "Reach of the grid, in standard deviations.", "", 2, 10)
     design: str = setting(
         "diagonal",
         "Lay the grid where the noise is diagonal, or along the state axes as the paper does.",
@@ -175,6 +183,9 @@ class StatusSettings(Group):
     )
     lost_evidence: float = setting(
         10.0, "Log-likelihood ratio against the estimate at which it is `lost`.", "", 1, math.inf
+    )
+    confirm_evidence: float = setting(
+        20.0, "Log-likelihood ratio in favour of a search's find until `tracking`.", "", 1, 1e6
     )
     restart_jump: float = setting(
         2.0, "A larger jump back in time restarts the navigator.", "s", 0.01, 1e6

@@ -1,1 +1,6 @@
 """Simulated runs, and scoring against their truth."""
+
+from epmf_tan.simulation.scenario import Sample, simulate
+from epmf_tan.simulation.scoring import Score
+
+__all__ = ["Sample", "Score", "simulate"]

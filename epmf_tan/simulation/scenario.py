@@ -1,0 +1,78 @@
+"""Seeded runs: a true path over the map, and what the sensors read along it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epmf_tan.errors import StartError
+from epmf_tan.navigation.motion import motion_model
+from epmf_tan.navigation.records import Pair, Record
+from epmf_tan.navigation.start import configured_prior
+from epmf_tan.settings import Settings
+from epmf_tan.simulation.worlds import ModelWorld, VehicleWorld, draw_start
+from epmf_tan.terrain import TerrainMap
+
+FIRST_STAMP_NS = 1_000_000_000
+
+
+class Sample(NamedTuple):
+    """The readings of one instant, and the truth behind them."""
+
+    stamp_ns: int
+    velocity: Pair | None
+    altitude: float
+    range: float | None
+    """A float32 value, as a Range message would carry it."""
+    true_x: float
+    true_y: float
+    state: tuple[float, ...]
+    """The true state, in the paper's order."""
+    height: float | None
+
+    def record(self) -> Record:
+        """What the navigator may know."""
+        return Record(self.stamp_ns, self.velocity, self.height, self.altitude)
+
+
+def simulate(settings: Settings, terrain: TerrainMap) -> Iterator[Sample]:
+    """`simulation.steps` + 1 samples, made on demand. The start is drawn from the prior."""
+    motion = motion_model(settings)
+    prior = configured_prior(settings.updated({"start.wait": False}), motion, terrain)
+    if prior is None:
+        raise StartError("a simulation on your own map needs a start: give --start LAT LON")
+    generator = np.random.default_rng(settings.simulation.seed)
+    state = draw_start(prior, terrain, generator)
+    kind = ModelWorld if settings.simulation.world == "model" else VehicleWorld
+    return _samples(settings, terrain, kind(settings, terrain, motion, state, generator))
+
+
+def _samples(
+    settings: Settings, terrain: TerrainMap, world: ModelWorld | VehicleWorld
+) -> Iterator[Sample]:
+    run = settings.simulation
+    altitude = ground = math.nan
+    # The altitude follows the terrain over a distance of a few times the clearance.
+    agility = 1.0
+    if run.clearance > 0:
+        agility = min(1.0, math.hypot(*run.velocity) * run.period / (2 * run.clearance))
+    for index in range(run.steps + 1):
+        velocity = world.advance() if index else world.odometry
+        x, y = world.state[:2].tolist()
+        mapped = terrain.height(x, y)
+        if math.isnan(ground) or not math.isnan(mapped):
+            ground = 0.0 if math.isnan(mapped) else mapped
+        wanted = ground + run.clearance
+        altitude = altitude + agility * (wanted - altitude) if index else wanted
+        altitude = max(altitude, ground + run.clearance / 3)
+        measured, distance = world.sense(altitude, ground)
+        reading: float | None = None
+        height: float | None = None
+        if run.clearance == 0:
+            height = measured = measured - distance
+        elif distance > 0 and not math.isnan(mapped):
+            reading = float(np.float32(distance))
+            height = measured - reading
+        stamp_ns = FIRST_STAMP_NS + index * round(run.period * 1e9)
+        yield Sample(stamp_ns, velocity, measured, reading, x, y, world.true_state(), height)
