@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+    TimerAction,
+)
+from launch.event_handlers import OnProcessIO
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -14,7 +22,7 @@ PACKAGE = "epmf_tan"
 ARGUMENTS = {
     "scenario": "A shipped config to simulate, or none for the navigator alone. "
     "Unset: rw, or the params_file's own scenario.",
-    "params_file": "A parameter file, or the name of a shipped one. It overrides the scenario.",
+    "params_file": "Parameter files or shipped configs, with commas between. Later ones win.",
     "map": "A map file or a folder of tiles. It overrides the files' map.path.",
     "bag": "A bag to play with its clock, in place of the simulator.",
     "rviz": "true opens RViz with the shipped view.",
@@ -33,9 +41,10 @@ def generate_launch_description():
 def processes(context):
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     parameters = parameters_for(given)
-    actions = [node("tan_node", parameters)]
+    navigator = node("tan_node", parameters)
+    actions = [navigator]
     if given["bag"]:
-        actions.append(bag_player(given["bag"]))
+        actions.insert(0, once_listening(navigator, bag_player(given["bag"])))
     elif given["scenario"] != "none":
         actions.append(node("tan_simulator", parameters))
     if is_true(given["rviz"]):
@@ -51,8 +60,9 @@ def parameters_for(given):
     if not (scenario or given["params_file"] or (given["bag"] and given["map"])):
         scenario = "rw"
     # launch_ros only warns about a missing file and runs on without it; find_config refuses.
-    names = [name for name in (scenario, given["params_file"]) if name not in ("", "none")]
-    parameters = [str(find_config(name)) for name in names]
+    files = given["params_file"]
+    names = [scenario, *([files] if Path(files).is_file() else files.split(","))]
+    parameters = [str(find_config(name)) for name in names if name not in ("", "none")]
     if given["map"]:
         parameters.append({"map.path": ParameterValue(given["map"], value_type=str)})
     if given["bag"]:
@@ -79,9 +89,21 @@ def bag_player(bag):
     if not path.exists():
         raise ValueError(f"no bag at {bag}")
     return ExecuteProcess(
-        cmd=["ros2", "bag", "play", str(path), "--clock"],
+        cmd=["ros2", "bag", "play", str(path), "--delay", "2", "--clock"],
         output="screen",
-        on_exit=end_launch("ros2 bag play"),
+        on_exit=end_launch("ros2 bag play", after_seconds=2.0),
+    )
+
+
+def once_listening(navigator, action):
+    """The start holds at the first message, so none may be played while the node compiles."""
+    waiting = [action]
+
+    def on_log(event):
+        return waiting.pop() if waiting and b"listening to" in event.text else None
+
+    return RegisterEventHandler(
+        OnProcessIO(target_action=navigator, on_stdout=on_log, on_stderr=on_log)
     )
 
 
@@ -94,7 +116,7 @@ def rviz(use_sim_time):
     )
 
 
-def end_launch(name):
+def end_launch(name, after_seconds=0.0):
     """An exit handler that stops the rest. Only an exception makes `ros2 launch` exit non-zero."""
 
     def on_exit(event, context):
@@ -102,7 +124,8 @@ def end_launch(name):
             return None
         if event.returncode != 0:
             raise RuntimeError(f"{name} failed with exit code {event.returncode}")
-        return Shutdown(reason=f"{name} has finished")
+        shutdown = Shutdown(reason=f"{name} has finished")
+        return TimerAction(period=after_seconds, actions=[shutdown]) if after_seconds else shutdown
 
     return on_exit
 

@@ -10,15 +10,21 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from epmf_tan.cli.options import add_run_flags, add_setting_flags, settings_from
-from epmf_tan.errors import TanError
+from epmf_tan.errors import StartError, TanError
 from epmf_tan.ros.isolation import private_environment
 from epmf_tan.ros.parameter_files import write_parameters
 from epmf_tan.ros.process import STOP_SIGNALS, require_rclpy
 from epmf_tan.settings import Settings
 
+if TYPE_CHECKING:
+    from epmf_tan.terrain import TerrainMap
+
 _PATIENCE_SECONDS = 5.0
+# Nobody is there to make a lifecycle call or to give a start.
+_UNATTENDED = {"node.autostart": True, "start.wait": False}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,14 +42,14 @@ def run(arguments: argparse.Namespace) -> int:
     name = Path(arguments.scenario).stem
     picture = arguments.plot or Path("out") / f"demo_{name}.png"
     with _signals_held(), tempfile.TemporaryDirectory(prefix="epmf_tan_") as folder:
-        # Nobody is there to make a lifecycle call.
-        settings = settings_from(arguments.scenario, arguments).updated({"node.autostart": True})
+        settings = settings_from(arguments.scenario, arguments).updated(_UNATTENDED)
         require_rclpy()
-        _check_picture(picture, arguments.scenario, settings)
-        track = Path(folder) / "track.jsonl"
-        if _fly(settings, track):
-            _draw(settings, track, picture, f"{name} over ROS 2")
-            print(f"Picture                  {picture}")
+        with _open_terrain(settings) as terrain:
+            _check_picture(picture, arguments.scenario, settings)
+            track = Path(folder) / "track.jsonl"
+            if _fly(settings, track):
+                _draw(terrain, track, picture, f"{name} over ROS 2")
+                print(f"Picture                  {picture}")
     return 0
 
 
@@ -115,6 +121,17 @@ def _node(
             process.wait()
 
 
+def _open_terrain(settings: Settings) -> "TerrainMap":
+    """Meet a bad map or start here, once, before both nodes would report it."""
+    from epmf_tan.navigation import Navigator
+
+    navigator = Navigator(settings)
+    if not navigator.has_start:
+        navigator.terrain.close()
+        raise StartError("the demo needs a start on this map: give --start LAT LON")
+    return navigator.terrain
+
+
 def _check_picture(picture: Path, scenario: str, settings: Settings) -> None:
     from epmf_tan.cli.replay import inputs_of
     from epmf_tan.cli.report import check_picture_path
@@ -125,13 +142,11 @@ def _check_picture(picture: Path, scenario: str, settings: Settings) -> None:
     check_picture_path(picture)
 
 
-def _draw(settings: Settings, track: Path, picture: Path, title: str) -> None:
+def _draw(terrain: "TerrainMap", track: Path, picture: Path, title: str) -> None:
     from epmf_tan.cli.report import Report
-    from epmf_tan.navigation import open_terrain
     from epmf_tan.ros.scorecard import read_track
 
-    with open_terrain(settings) as terrain:
-        report = Report(terrain)
-        for estimate, truth in read_track(track):
-            report.add(estimate, truth)
-        report.save(picture, title)
+    report = Report(terrain)
+    for estimate, truth in read_track(track):
+        report.add(estimate, truth)
+    report.save(picture, title)

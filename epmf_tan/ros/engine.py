@@ -22,16 +22,17 @@ from epmf_tan.ros.views import Views
 # Services and diagnostics get their turn after this long, or after one longer step.
 _SLICE_SECONDS = 0.05
 _SHORTEST_SLEEP_NS = 100_000
+_THINNED_PERIOD_NS = 50_000_000
 
 
 class Engine:
     """Runs in the executor's one thread. During a slow step, DDS queues what arrives."""
 
-    def __init__(self, node: Node, navigator: Navigator, log: ThrottledLog) -> None:
+    def __init__(self, node: Node, navigator: Navigator) -> None:
         settings = navigator.settings
         self._node = node
         self._navigator = navigator
-        self._log = log
+        self._log = log = ThrottledLog(node)
         self._pipeline = Pipeline(navigator)
         self._inputs = Inputs(node, settings, self._pipeline, log, self._on_message)
         self._outputs = Outputs(node, settings, navigator.terrain.frame, log)
@@ -41,6 +42,7 @@ class Engine:
         self._status: Status | None = None
         self._counts: Counter[str] = Counter()
         self._last_output_s = math.inf
+        self._published_ns = 0
         self._is_behind = False
         # Simulated time may be zero, paused or jumping, so the timers do not use it.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -54,6 +56,9 @@ class Engine:
         self._announce(self._status or self._initial_status())
         self._inputs.open()
         self._report_timer.reset()
+        # The launch file starts a bag at these words.
+        names = ", ".join(self._inputs.topic_names().values())
+        self._node.get_logger().info(f"listening to {names}")
 
     def stop(self) -> None:
         self._inputs.close()
@@ -109,32 +114,32 @@ class Engine:
         self._wake_at(now_s if self._is_behind else self._pipeline.next_deadline())
 
     def _run_slice(self, now_s: float) -> bool:
-        """Whether time ran out. Every record is filtered; only publishing is ever shed."""
-        max_delay = self._navigator.settings.node.max_delay
-        unsent: Output | None = None
-        out_of_time = False
+        """Whether time ran out before the work did."""
         began_s = step_began_s = time.monotonic()
         for output in self._pipeline.poll(now_s):
             self._last_output_s = done_s = time.monotonic()
             self._diagnostics.note_step(output, done_s - step_began_s, done_s - output.arrival_s)
             self._views.add(output.estimate)
-            if unsent:
+            if self._may_shed(output, waited_s=step_began_s - output.arrival_s):
                 self._counts["pose_shed"] += 1
-                self._log.warning("shed", f"overloaded: over {max_delay:g} s behind the inputs")
-            unsent = output
-            if done_s - output.arrival_s <= max_delay:
-                self._publish(output)
-                unsent = None
+                self._log.warning("shed", "overloaded: behind the inputs, so thinning the outputs")
+            else:
+                self._published_ns = output.estimate.stamp_ns
+                self._announce(output.estimate.status)
+                self._outputs.publish(output)
             step_began_s = time.monotonic()
-            if out_of_time := step_began_s - began_s > _SLICE_SECONDS:
-                break
-        if unsent:
-            self._publish(unsent)
-        return out_of_time
+            if step_began_s - began_s > _SLICE_SECONDS:
+                return True
+        return False
 
-    def _publish(self, output: Output) -> None:
-        self._announce(output.estimate.status)
-        self._outputs.publish(output)
+    def _may_shed(self, output: Output, waited_s: float) -> bool:
+        """Publishing costs more than most steps do. The newest estimate always goes out."""
+        return (
+            waited_s > self._navigator.settings.node.max_delay
+            and 0 <= output.estimate.stamp_ns - self._published_ns < _THINNED_PERIOD_NS
+            and output.estimate.status is self._status
+            and self._pipeline.next_deadline() is not None
+        )
 
     def _wake_at(self, deadline_s: float | None) -> None:
         if deadline_s is None:

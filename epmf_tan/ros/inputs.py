@@ -43,7 +43,7 @@ class Inputs:
             reliability = "reliable" if role == "initialpose" else options.input_reliability
             # Raw, since a message that the executor failed to convert would end its subscription.
             self._subscriptions[role] = self._node.create_subscription(
-                _message_class(message_type),
+                message_class(message_type),
                 topic,
                 partial(self._on_data, role),
                 topics.queued(reliability, options.queue_depth),
@@ -88,6 +88,7 @@ class Inputs:
             self._pipeline.push(role, message, time.monotonic())
 
 
-def _message_class(message_type: str) -> Any:
+def message_class(message_type: str) -> Any:
+    """The class of a type name such as sensor_msgs/msg/Range."""
     package, _, name = message_type.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), name)

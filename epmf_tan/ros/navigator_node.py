@@ -44,6 +44,11 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
                 # Before Kilted, rclpy raises at a lifecycle request that does not fit the state.
                 self._log.warning("executor", f"a request failed: {error}")
 
+    def destroy_node(self) -> None:
+        super().destroy_node()
+        # rclpy forgets this one, which keeps the DDS participant and its shared memory alive.
+        self._state_machine.destroy_when_not_in_use()
+
     def on_configure(self, state: Any) -> Any:
         return self._attempt(self._configure)
 
@@ -64,7 +69,7 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         navigator = Navigator(self._options.settings())
         try:
             self._stop.run_aside(navigator.warm_up)
-            self._engine = Engine(self, navigator, self._log)
+            self._engine = Engine(self, navigator)
         except Exception:
             navigator.terrain.close()
             raise

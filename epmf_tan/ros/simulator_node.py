@@ -30,7 +30,7 @@ _SPIN_SECONDS = 0.02
 _QUIET_WAIT_SECONDS = 3.0
 _PATIENCE_SECONDS = 60.0
 # However high the speedup, a run gets no more samples than this ahead of its navigator.
-_MOST_AHEAD = 200
+_MOST_AHEAD = 100
 _SIMULATED_INPUTS = {
     "input.range_type": ("range", "none"),
     "input.altitude_type": ("odometry",),

@@ -33,7 +33,11 @@ class NodeSettings(Group):
         2000, "Messages kept on each of those topics during a slow step.", "", 1, 5000
     )
     max_delay: float = setting(
-        1.0, "When further behind its inputs, the node publishes only some poses.", "s", 0.001, 1e6
+        0.25,
+        "When further behind its inputs, the node thins its outputs to 20 Hz.",
+        "s",
+        0.001,
+        1e6,
     )
     report_period: float = setting(
         1.0, "Time between diagnostics, and between views for RViz.", "s", 0.05, 60

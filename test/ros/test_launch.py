@@ -1,0 +1,77 @@
+"""The real `ros2 launch`, on the package as colcon has installed it."""
+
+import importlib.util
+import shutil
+import signal
+
+import pytest
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from rcl_interfaces.srv import GetParameters
+
+from epmf_tan.ros.discovery import await_navigator
+from test.ros.probe import Probe
+from test.ros.processes import NodeProcess
+
+
+@pytest.fixture
+def launch(ros, tmp_path):
+    if not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")):
+        pytest.skip("ros2 launch is not installed")
+    from ament_index_python import get_packages_with_prefixes
+
+    if "epmf_tan" not in get_packages_with_prefixes():
+        pytest.skip("no colcon workspace with epmf_tan is sourced")
+    processes = []
+
+    def start_launch(*arguments):
+        command = ["ros2", "launch", "epmf_tan", "tan.launch.py", *arguments]
+        processes.append(NodeProcess(command, tmp_path, cwd=tmp_path))
+        return processes[-1]
+
+    yield start_launch
+    for process in processes:
+        process.end()
+
+
+@pytest.mark.parametrize(("arguments", "count"), [((), 101), (("scenario:=ct",), 51)])
+def test_a_scenario_runs_to_its_end_and_prints_its_score(launch, arguments, count):
+    process = launch(*arguments)
+    assert process.wait() == 0, process.output
+    assert f"Estimates scored         {count}\n" in process.output
+    assert "ERROR" not in process.output
+    assert process.group_is_gone()
+
+
+def test_the_navigator_alone_takes_the_users_file_and_nothing_of_rw(launch, ros, tmp_path):
+    (tmp_path / "own.yaml").write_text("tan_node:\n  ros__parameters:\n    filter.span: 4\n")
+    process = launch("scenario:=none", "params_file:=own.yaml")
+    with Probe(ros, "/") as probe:
+        await_navigator(probe.node, lambda: probe.spin_beside(process))
+        names = ["filter.span", "motion.noise_per_second", "start.x"]
+        span, noise, x = probe.call(GetParameters, "tan_node/get_parameters", names=names).values
+    assert (span.double_value, noise.double_value, x.double_value) == (4, 0, 0)
+    process.signal_group(signal.SIGINT)
+    assert process.wait() == 0
+    assert "tan_simulator" not in process.output
+    assert "Traceback" not in process.output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("scenario:=none", "params_file:=own.yaml"), "from_file.tif"),
+        (("scenario:=none", "params_file:=own.yaml", "map:=given.tif"), "given.tif"),
+        (("params_file:=missing.yaml",), "missing.yaml"),
+        (("scenario:=walk",), "scenario must be"),
+        (("bag:=missing",), "no bag at missing"),
+    ],
+)
+def test_a_failure_names_its_cause_and_fails_the_launch(launch, tmp_path, arguments, cause):
+    own = "tan_node:\n  ros__parameters:\n    map.path: from_file.tif\n"
+    (tmp_path / "own.yaml").write_text(own)
+    process = launch(*arguments)
+    assert process.wait() != 0
+    assert cause in process.output
+    assert process.group_is_gone()

@@ -1,0 +1,45 @@
+"""The reference page and the package manifest say what the code does."""
+
+import re
+import runpy
+from pathlib import Path
+from xml.etree import ElementTree
+
+import yaml
+
+from epmf_tan.settings import specs
+
+ROOT = Path(__file__).parents[2]
+
+
+def text_of(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def node_sources():
+    return "".join(map(text_of, (ROOT / "epmf_tan" / "ros").glob("*.py")))
+
+
+def test_the_parameter_tables_are_current():
+    page = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
+    assert text_of("docs/node.md") == page, "run python docs/make_reference.py"
+
+
+def test_the_guides_name_only_real_settings():
+    groups = "|".join({name.split(".")[0] for name in specs()})
+    text = text_of("docs/node.md") + text_of("docs/integration.md")
+    assert set(re.findall(rf"`((?:{groups})\.[a-z_]+)[`:]", text)) <= specs().keys()
+
+
+def test_every_topic_and_service_is_on_the_page_and_rviz_shows_only_real_ones():
+    names = set(re.findall(r'"(tan/\w+)"', node_sources()))
+    assert names == set(re.findall(r"`(tan/\w+)`", text_of("docs/node.md")))
+    displays = yaml.safe_load(text_of("config/tan.rviz"))["Visualization Manager"]["Displays"]
+    assert {display["Topic"]["Value"] for display in displays} <= names | {"truth"}
+
+
+def test_package_xml_depends_on_every_ros_package_that_the_nodes_import():
+    manifest = ElementTree.parse(ROOT / "package.xml")
+    imported = set(re.findall(r"from (\w+)\.(?:msg|srv) import", node_sources()))
+    assert imported | {"rclpy"} <= {each.text for each in manifest.iter("exec_depend")}
+    assert f'version="{manifest.findtext("version")}"' in text_of("setup.py")
