@@ -5,7 +5,7 @@
     start:
       sigma: 50.0
     motion:
-      noise_per_metre: 0.5
+      noise_per_metre: 0.25
       scale_sigma: 0.04
       heading_sigma: 2.5
       calibration_drift: 3.0e-8

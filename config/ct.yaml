@@ -29,6 +29,8 @@
     filter:
       method: auto
       points: [21]
+      # With so few points to an axis, resolving the modes matters more than their far tails.
+      span: 4.25
       particles: 1200000
     simulation:
       steps: 50

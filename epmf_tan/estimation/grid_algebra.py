@@ -130,6 +130,15 @@ def diagonalising_axes(covariance: Array, noise: Array) -> tuple[Array, Array, A
 
 
 @compiled
+def gaussian_peak(index_covariance: Array) -> float:
+    """The weight of the heaviest cell, if the weights were Gaussian."""
+    factor, peak = _cholesky(index_covariance), 1.0
+    for k in range(len(factor)):
+        peak /= math.sqrt(2.0 * math.pi) * factor[k, k]
+    return peak
+
+
+@compiled
 def predicted_moments(
     matrix: Array, shift: Array, noise: Array, mean: Array, covariance: Array
 ) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ _PLAUSIBLE = 1e-9
 _GAUSSIAN_REACH = math.sqrt(-2 * math.log(_PLAUSIBLE))
 # The most variance, in cells squared, that sharing a mass between two points can add.
 _SHARING_VARIANCE = 0.25
-_MOST_TRACKING_POINTS = 96.0
+_MOST_TRACKING_POINTS = 80.0
 _HALF_STEPS = np.array([[0.5, -0.5, 0.0, 0.0], [0.0, 0.0, 0.5, -0.5]])
 
 

@@ -34,6 +34,7 @@ class PointMassFilter(Filter):
         # Few points cannot both reach far and resolve the middle.
         self.span = min(float(span), 0.75 * (min(shape) - 1))
         self.grid, self._weights = gaussian_on_grid(self.mean, self.covariance, shape, self.span)
+        self._index_covariance = index_moments(self._weights, shape)[2]
         self._most_points = self._weights.size
         # The weights alternate between two buffers, so that a step allocates nothing large.
         self._buffers = [self._weights, np.empty(self._most_points)]
@@ -58,8 +59,10 @@ class PointMassFilter(Filter):
             return evidence._replace(used=False)
         self.grid = grid
         self._adopt_spare(posterior.size)
-        _, centre, spread = index_moments(self._weights, grid.shape)
-        self.mean, self.covariance = state_moments(grid.origin, grid.basis, centre, spread)
+        _, centre, self._index_covariance = index_moments(self._weights, grid.shape)
+        self.mean, self.covariance = state_moments(
+            grid.origin, grid.basis, centre, self._index_covariance
+        )
         return evidence
 
     def _spare(self, count: int) -> Array:
@@ -78,7 +81,7 @@ class PointMassFilter(Filter):
         `axes @ axesᵀ` is the covariance, and `axes @ steps` the basis that they were made on.
         """
         self._adopt_spare(math.prod(shape))
-        total, centre, spread = index_moments(self._weights, shape)
+        total, centre, self._index_covariance = index_moments(self._weights, shape)
         self._weights *= 1.0 / total
-        self.grid = Grid(*matched_grid(axes, steps, centre, spread, mean), shape)
+        self.grid = Grid(*matched_grid(axes, steps, centre, self._index_covariance, mean), shape)
         self.mean, self.covariance = mean, covariance

@@ -29,8 +29,7 @@ def zooming_update(
         finer = _finer_grid(current, span, weights, logs, out)
         if finer is None:
             break
-        # Interpolating logarithms does not widen a Gaussian.
-        weights = np.exp(grid.interpolate(np.log(np.maximum(prior, 1e-300)), finer, -np.inf))
+        weights = _prior_on(finer, grid, prior)
         if not weights.sum() > 0.0:
             break
         mass = weights.sum() * abs(np.linalg.det(np.linalg.solve(grid.basis, finer.basis)))
@@ -42,6 +41,21 @@ def zooming_update(
         current = finer
         evidence = evidence._replace(log_likelihood=refined.log_likelihood + math.log(mass))
     return current, evidence
+
+
+def _prior_on(finer: Grid, grid: Grid, prior: Array) -> Array:
+    """Only the departure from a Gaussian is interpolated, so a Gaussian comes through exactly."""
+    _, centre, spread = index_moments(prior, grid.shape)
+    whitener = np.linalg.inv(np.linalg.cholesky(spread + 1e-3 * np.eye(len(spread))))
+    to_sigmas = whitener @ np.linalg.inv(grid.basis)
+    mean = grid.origin + grid.basis @ centre
+
+    def exponents(on: Grid) -> Array:
+        sigmas = Grid(to_sigmas @ (on.origin - mean), to_sigmas @ on.basis, on.shape).points()
+        return np.asarray(np.einsum("ni,ni->n", sigmas, sigmas) / 2)
+
+    departure = np.log(np.maximum(prior, 1e-300)) + exponents(grid)
+    return np.exp(np.minimum(grid.interpolate(departure, finer, -np.inf) - exponents(finer), 0.0))
 
 
 def _finer_grid(

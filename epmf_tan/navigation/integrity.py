@@ -8,8 +8,10 @@ from epmf_tan.settings import Settings
 
 # No single reading counts for more, so a few wild ones cannot raise the alarm.
 _MOST_FROM_ONE_READING = 3.0
-# At a wrong place the innovations are taken to be this many times too large, or else wild.
-_WRONG_PLACE_SCALE = 3.0
+# At a wrong place, this share of the readings is taken to look wild.
+_WILD_WHEN_WRONG = 0.3
+# Updates over which the terrain's roughness is averaged.
+_ROUGHNESS_MEMORY = 5
 
 
 def _normal(value: float, variance: float) -> float:
@@ -32,6 +34,8 @@ class Integrity:
         self._enough = settings.status.confirm_evidence
         self.confirmed = confirmed
         self.suspicion = self.support = self.last_ratio = 0.0
+        self._predicted: float | None = None
+        self._roughness = 0.0
         self._lowest, self._highest = math.inf, -math.inf
 
     @property
@@ -45,12 +49,19 @@ class Integrity:
             return max(0.0, 1.0 - 2.0 * self.support / self._enough)
         return max(0.0, 2.0 * self.suspicion / self._limit - 1.0)
 
-    def weigh(self, evidence: Evidence) -> None:
+    def weigh(self, height: float, evidence: Evidence) -> None:
         """Count one height update."""
+        predicted = height - evidence.innovation
+        if self._predicted is not None:
+            rise = predicted - self._predicted
+            self._roughness += (rise**2 - self._roughness) / _ROUGHNESS_MEMORY
+        self._predicted = predicted
         miss = evidence.innovation - self._noise_mean
         variance = evidence.spread + self._noise_variance
-        wrong = _normal(miss, _WRONG_PLACE_SCALE**2 * variance)
-        wrong = (wrong + _normal(miss, variance + self._wild_variance)) / 2
+        # Two unrelated profiles part as fast as the terrain is rough, so on gentle ground a good
+        # fit says little.
+        wrong = (1 - _WILD_WHEN_WRONG) * _normal(miss, 2 * (variance + self._roughness))
+        wrong += _WILD_WHEN_WRONG * _normal(miss, variance + self._wild_variance)
         odds = math.exp(evidence.log_likelihood) / wrong if wrong > 1e-100 else 0.0
         # Over voids, both explanations are equally good.
         odds = evidence.coverage * odds + max(0.0, 1.0 - evidence.coverage)

@@ -11,6 +11,7 @@ from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation import start
 from epmf_tan.navigation.belief import check_filter_settings, major_sigma
 from epmf_tan.navigation.density_image import DensityImage, density_image
+from epmf_tan.navigation.height_gate import HeightGate
 from epmf_tan.navigation.motion import motion_model
 from epmf_tan.navigation.odometer import Odometer
 from epmf_tan.navigation.records import Estimate, Fix, Pair, Record, Status
@@ -39,7 +40,6 @@ class Navigator:
             self.notices.append("map.path is not set: using the demo map of Tennessee")
         if not HAVE_NUMBA:
             self.notices.append(SLOW_PATH_NOTICE)
-        self._last_update: Pair | None = None
         self.counts: Counter[str] = Counter()
         self.reset()
 
@@ -63,7 +63,6 @@ class Navigator:
         if self._tracker is None:
             raise StartError("there is no start yet to search around")
         self._tracker.search()
-        self._last_update = None
 
     def warm_up(self) -> None:
         """Compile every kernel that a run may need."""
@@ -106,8 +105,7 @@ class Navigator:
         self._tracker = prior and Tracker(self.settings, self._motion, self.terrain, prior)
         self.innovation: float | None = None
         self._height_age = self._fix_age = math.inf
-        self._last_update = None
-        self._path = 0.0
+        self._gate = HeightGate(self.settings, self.terrain)
         self._over_map = True
         self._first_altitude: float | None = None
         self._bias_row = self._motion.bias_row(0.0)
@@ -115,6 +113,9 @@ class Navigator:
 
     def _in_frame(self, place: Array, east: float, north: float) -> Pair:
         cosine, sine = self.terrain.frame.east_north_to_frame(place.item(0), place.item(1))
+        if not cosine * cosine + sine * sine < 4.0:
+            # Dead reckoning has left the Earth, where the frame's scale would run away.
+            return east, north
         return cosine * east - sine * north, sine * east + cosine * north
 
     def _move(self, velocity: Pair | None, duration: float) -> None:
@@ -130,7 +131,7 @@ class Navigator:
             if guessed:
                 step.covariance[[0, 1], [0, 1]] += guessed
             self._tracker.move(step)
-            self._path += duration * math.hypot(*self._velocity)
+            self._gate.travel(duration * math.hypot(*self._velocity))
 
     def _use_fix(self, fix: Fix) -> None:
         try:
@@ -152,25 +153,31 @@ class Navigator:
         self._fix_age = 0.0
 
     def _use_height(self, record: Record, height: float) -> None:
-        tracker = self._tracker
-        if not abs(height) + math.hypot(*record.height_offset) < _MAX_HEIGHT:
+        tracker, altitude = self._tracker, record.altitude
+        if not abs(height) + abs(altitude or 0.0) + math.hypot(*record.height_offset) < _MAX_HEIGHT:
             self.counts["invalid_height"] += 1
             return
         if tracker is None or tracker.given_up:
             return
-        self._height_age = 0.0
         mean = tracker.belief.mean
-        if self._last_update is not None:
-            # Jitter and pacing lengthen the path, but lead to no new terrain.
-            away = math.dist(self._last_update, (mean.item(0), mean.item(1)))
-            if max(away, min(self._path, 2 * away)) < self.settings.height.spacing:
-                return
+        x, y = mean.item(0), mean.item(1)
+        offset = self._in_frame(mean, *record.height_offset)
+        if self._gate.is_stuck(height, altitude, (x + offset[0], y + offset[1])):
+            self.counts["stuck_range"] += 1
+            self._height_age = math.inf
+            return
+        self._height_age = 0.0
+        if not self._gate.is_due((x, y)):
+            return
         if major_sigma(tracker.belief.covariance) > 4 * MAX_START_SIGMA:
             self._over_map = False
             return
-        self._note_altitude(height if self.settings.input.range_type == "none" else record.altitude)
-        was_lost = tracker.lost
-        offset = self._in_frame(mean, *record.height_offset)
+        if "altitude_scale" in self._motion.index:
+            self._note_altitude(height if self.settings.input.range_type == "none" else altitude)
+        self._update(tracker, height, offset)
+
+    def _update(self, tracker: Tracker, height: float, offset: Pair) -> None:
+        alarms = tracker.alarms
         evidence = tracker.use_height(height, offset, self._bias_row)
         self._over_map = evidence.coverage > 0.5
         self.innovation = evidence.innovation if evidence.coverage > 0.0 else None
@@ -178,18 +185,17 @@ class Navigator:
             self.counts["unmapped_height"] += 1
         else:
             self.counts["used_height" if evidence.used else "unexplained_height"] += 1
-        if tracker.lost and not was_lost:
+        if tracker.alarms > alarms:
             self.counts["lost"] += 1
         state = tracker.belief.mean.tolist()
-        self._last_update, self._path = (state[0], state[1]), 0.0
-        self.terrain.read_ahead(*self._last_update, *self._motion.velocity(state, self._velocity))
+        self._gate.note_update((state[0], state[1]))
+        self.terrain.read_ahead(state[0], state[1], *self._motion.velocity(state, self._velocity))
 
     def _note_altitude(self, altitude: float | None) -> None:
-        if "altitude_scale" in self._motion.index and abs(altitude or 0.0) < _MAX_HEIGHT:
+        if altitude is not None:
             if self._first_altitude is None:
                 self._first_altitude = altitude
-            if altitude is not None and self._first_altitude is not None:
-                self._bias_row = self._motion.bias_row(altitude - self._first_altitude)
+            self._bias_row = self._motion.bias_row(altitude - self._first_altitude)
 
     def _status(self, tracker: Tracker) -> Status:
         patience = self.settings.status.coast_after

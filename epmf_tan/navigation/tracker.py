@@ -13,7 +13,8 @@ from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
 # With more than this in distant modes, the position is ambiguous whatever its covariance.
-_AMBIGUOUS_MASS = 1e-3
+# A search must get well below the level that ends tracking, or the status would flicker.
+_AMBIGUOUS_IN_SEARCH, _AMBIGUOUS_IN_TRACK = 0.001, 0.02
 # `lost` is shown for this many height updates of the search that it starts.
 _LOST_UPDATES = 3
 
@@ -29,7 +30,7 @@ class Tracker:
         self._wide = settings.status.tracking_sigma
         self.belief = Belief(settings, motion, terrain, prior)
         self.dead_reckoning = self.belief.mean
-        self._failed_searches = self._lost_updates = 0
+        self.alarms = self._failed_searches = self._lost_updates = 0
         self._spread_when_lost = prior.covariance[:2, :2]
         self._begin(confirmed=prior.density is None)
 
@@ -77,7 +78,7 @@ class Tracker:
         self._lost_updates = max(0, self._lost_updates - 1)
         if evidence.coverage == 0.0:
             return evidence
-        integrity.weigh(evidence)
+        integrity.weigh(height, evidence)
         self._fallback = self._fallback or before
         if integrity.lost:
             self._give_way()
@@ -85,7 +86,8 @@ class Tracker:
         if not integrity.confirmed and integrity.doubt == 0.0:
             # Once the map has proved itself, places that it cannot vouch for fall behind.
             belief.discount_unmapped(min(1.0, float(np.exp(integrity.last_ratio))))
-        self._ambiguous = belief.distant_mass() > _AMBIGUOUS_MASS
+        most = _AMBIGUOUS_IN_TRACK if integrity.confirmed else _AMBIGUOUS_IN_SEARCH
+        self._ambiguous = belief.distant_mass() > most
         if not integrity.confirmed:
             narrowed = belief.mapped_sigma() < major_sigma(self._fallback[1]) / 3
             integrity.judge_search(height, narrowed=narrowed, compact=self.settled)
@@ -116,6 +118,7 @@ class Tracker:
         self._begin(confirmed=False)
 
     def _give_way(self) -> None:
+        self.alarms += 1
         self.search()
         self._lost_updates = _LOST_UPDATES
         self.given_up = not self._settings.search.when_lost

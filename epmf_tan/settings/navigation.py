@@ -126,6 +126,9 @@ class HeightSettings(Group):
     altitude_scale_sigma: float = setting(
         0.0, "Prior of the altitude's scale error, which turns a climb into bias.", "", 0, 1
     )
+    stuck_band: float = setting(
+        0.25, "A range this steady is dropped while the map disagrees; 0 never drops.", "m", 0, 100
+    )
     spacing: float = setting(
         0.0, "Least travel between height updates; 0 uses every reading.", "m", 0, 1e5
     )

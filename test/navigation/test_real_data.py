@@ -1,0 +1,55 @@
+"""Real altitudes on real maps. The journeys' odometry is simulated from their positions."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+
+from epmf_tan.estimation import GaussianMixture, make_filter
+from epmf_tan.navigation import Navigator, Record
+from epmf_tan.navigation.height_measurement import HeightMeasurement
+from epmf_tan.settings import load_settings
+from epmf_tan.simulation import Score
+from epmf_tan.terrain import open_map
+
+
+@pytest.mark.parametrize(
+    ("log", "tile", "reference"),
+    [
+        ("alps_bike_brevet.csv", "N45E006.hgt", 71),
+        ("czech_run_trosku.csv", "N49E014.hgt", 60),
+        ("pyrenees_foot.csv", "N42E001.hgt.zip", 42),
+    ],
+)
+def test_ground_journeys_are_accurate_and_honest(test_data, log, tile, reference):
+    rows = np.loadtxt(test_data / "journeys" / log, delimiter=",", skiprows=1).tolist()
+    start = {"start.latitude": rows[0][4], "start.longitude": rows[0][5]}
+    navigator = Navigator(
+        load_settings("ground", {"map.path": f"{test_data}/maps/{tile}", **start})
+    )
+    score = Score()
+    for time, east, north, height, *truth in rows:
+        estimate = navigator.step(Record(round(time * 1e9), (east, north), height))
+        score.add(estimate, *navigator.terrain.frame.from_geographic(*truth))
+    assert score.rmse <= 1.2 * reference
+    assert score.inside_99 >= 0.93
+    assert 0.25 <= score.anees <= 2
+    assert navigator.counts["lost"] == 0
+
+
+def test_the_filters_own_look_up_gives_the_expected_heights(test_data):
+    with (test_data / "maps" / "expected.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows
+    for row in rows:
+        with open_map(test_data / "maps" / row["file"]) as terrain:
+            if row["x"]:
+                place = float(row["x"]), float(row["y"])
+            else:
+                place = terrain.frame.from_geographic(float(row["lat"]), float(row["lon"]))
+            heights = HeightMeasurement(terrain, GaussianMixture([1], [0], [1]))
+            evidence = make_filter("auto", place, 1e-6 * np.eye(2), points=5).update(heights, 0.0)
+        found = -evidence.innovation if evidence.coverage else math.nan
+        expected = float(row["height"].replace("void", "nan"))
+        assert found == pytest.approx(expected, abs=0.05, nan_ok=True), row
