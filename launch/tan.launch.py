@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ament_index_python import get_packages_with_prefixes
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -108,6 +109,9 @@ def once_listening(navigator, action):
 
 
 def rviz(use_sim_time):
+    # Found missing only when its turn came, it would abort the launch and orphan the navigator.
+    if "rviz2" not in get_packages_with_prefixes():
+        raise ValueError("rviz:=true needs the rviz2 package")
     return Node(
         package="rviz2",
         executable="rviz2",

@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     with _signals_held(), tempfile.TemporaryDirectory(prefix="epmf_tan_") as folder:
         settings = settings_from(arguments.scenario, arguments).updated(_UNATTENDED)
         require_rclpy()
-        with _open_terrain(settings) as terrain:
+        with _checked_terrain(settings) as terrain:
             _check_picture(picture, arguments.scenario, settings)
             track = Path(folder) / "track.jsonl"
             if _fly(settings, track):
@@ -121,15 +121,15 @@ def _node(
             process.wait()
 
 
-def _open_terrain(settings: Settings) -> "TerrainMap":
+@contextmanager
+def _checked_terrain(settings: Settings) -> Iterator["TerrainMap"]:
     """Meet a bad map or start here, once, before both nodes would report it."""
-    from epmf_tan.navigation import Navigator
+    from epmf_tan.navigation import Navigator, open_terrain
 
-    navigator = Navigator(settings)
-    if not navigator.has_start:
-        navigator.terrain.close()
-        raise StartError("the demo needs a start on this map: give --start LAT LON")
-    return navigator.terrain
+    with open_terrain(settings) as terrain:
+        if not Navigator(settings, terrain).has_start:
+            raise StartError("the demo needs a start on this map: give --start LAT LON")
+        yield terrain
 
 
 def _check_picture(picture: Path, scenario: str, settings: Settings) -> None:

@@ -9,6 +9,7 @@ from rclpy.node import Node
 
 from epmf_tan.messages import Output, Pipeline
 from epmf_tan.navigation import Estimate, Navigator, Status
+from epmf_tan.ros import topics
 from epmf_tan.ros.inputs import Inputs
 
 _RECEIVED = "_received"
@@ -31,7 +32,7 @@ class Diagnostics:
     def __init__(
         self, node: Node, navigator: Navigator, pipeline: Pipeline, inputs: Inputs
     ) -> None:
-        self.publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._node = node
         self._navigator = navigator
         self._pipeline = pipeline
@@ -47,16 +48,17 @@ class Diagnostics:
         period.step_max_s = max(period.step_max_s, step_s)
         period.delay_max_s = max(period.delay_max_s, delay_s)
 
-    def publish(self, status: Status, own_counts: Counter[str]) -> None:
+    def publish(self, status: Status, own_counts: Counter[str], pose_listeners: int) -> None:
         counts = self._pipeline.counts + self._navigator.counts + self._inputs.counts + own_counts
         news = counts - self._period.earlier_counts
-        topics = self._inputs.topic_names()
-        missing = [topics[role] for role in self._pipeline.missing_inputs(time.monotonic())]
+        names = self._inputs.topic_names()
+        missing = [names[role] for role in self._pipeline.missing_inputs(time.monotonic())]
         overloaded = any(cause.endswith(_OVERLOAD_ENDINGS) for cause in news)
         values = {
             "status": status.value,
             "missing_inputs": ", ".join(missing),
             "overloaded": str(overloaded).lower(),
+            "pose_listeners": str(pose_listeners),
             **self._pace(news),
             **self._filter_state(),
             **{cause: str(count) for cause, count in sorted(counts.items())},

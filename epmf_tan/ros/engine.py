@@ -8,7 +8,6 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from epmf_tan.errors import TanError
 from epmf_tan.messages import Output, Pipeline
 from epmf_tan.navigation import Navigator
 from epmf_tan.navigation.records import Status
@@ -56,6 +55,7 @@ class Engine:
         self._announce(self._status or self._initial_status())
         self._inputs.open()
         self._report_timer.reset()
+        self._report()
         # The launch file starts a bag at these words.
         names = ", ".join(self._inputs.topic_names().values())
         self._node.get_logger().info(f"listening to {names}")
@@ -162,8 +162,9 @@ class Engine:
         if is_stale and self._status in (Status.TRACKING, Status.SEARCHING):
             self._announce(Status.COASTING)
         assert self._status
-        self._diagnostics.publish(self._status, self._counts)
+        self._diagnostics.publish(self._status, self._counts, self._outputs.pose_listeners)
         try:
             self._views.publish()
-        except TanError as error:
-            self._log.warning("views", f"cannot draw the terrain: {error}")
+        except Exception as error:
+            # A picture is never worth the navigation.
+            self._log.warning("views", f"a view failed: {type(error).__name__}: {error}")

@@ -9,7 +9,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from epmf_tan.errors import TanError
-from epmf_tan.navigation import Navigator
+from epmf_tan.navigation import Navigator, open_terrain
 from epmf_tan.ros.engine import Engine
 from epmf_tan.ros.parameters import Parameters
 from epmf_tan.ros.process import StopSignal
@@ -66,12 +66,14 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
     on_shutdown = on_error = on_cleanup
 
     def _configure(self) -> None:
-        navigator = Navigator(self._options.settings())
+        settings = self._options.settings()
+        terrain = open_terrain(settings)
         try:
+            navigator = Navigator(settings, terrain)
             self._stop.run_aside(navigator.warm_up)
             self._engine = Engine(self, navigator)
         except Exception:
-            navigator.terrain.close()
+            terrain.close()
             raise
         if self._options.base_config:
             self.get_logger().info("no file, map, start or model was given: using rw.yaml")

@@ -46,6 +46,10 @@ class Outputs:
             self._tf = node.create_publisher(TFMessage, "/tf", topics.queued("reliable", 100))
             self.publishers.append(self._tf)
 
+    @property
+    def pose_listeners(self) -> int:
+        return int(self._pose.get_subscription_count())
+
     def publish(self, output: Output) -> None:
         if output.estimate.status is not Status.WAITING:
             self._publish_position(output)

@@ -77,6 +77,8 @@ def require_rclpy() -> None:
 def run_process(name: str, body: Callable[[StopSignal], int]) -> int:
     """The body's exit code; 1 and one line for a TanError; 0 after a signal."""
     stop = StopSignal()
+    # Left by colcon's script, it makes any import of pkg_resources insist on Numba and rosbags.
+    vars(sys.modules["__main__"]).pop("__requires__", None)
     try:
         require_rclpy()
         return body(stop)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
@@ -16,7 +17,7 @@ from std_msgs.msg import String
 from epmf_tan.errors import SettingsError, TanError
 from epmf_tan.messages.conversion import stamp_of
 from epmf_tan.messages.samples import fill_odometry, fill_range, fill_truth
-from epmf_tan.navigation import Estimate, Navigator, Status
+from epmf_tan.navigation import Estimate, Navigator, Status, open_terrain
 from epmf_tan.navigation.records import Pair
 from epmf_tan.ros import topics
 from epmf_tan.ros.discovery import await_navigator, navigator_name
@@ -29,6 +30,7 @@ from epmf_tan.simulation import Sample, simulate
 _SPIN_SECONDS = 0.02
 _QUIET_WAIT_SECONDS = 3.0
 _PATIENCE_SECONDS = 60.0
+_AUDIENCE_SECONDS = 10.0
 # However high the speedup, a run gets no more samples than this ahead of its navigator.
 _MOST_AHEAD = 100
 _SIMULATED_INPUTS = {
@@ -55,6 +57,13 @@ class SimulatorNode(Node):  # type: ignore[misc]
         self.create_subscription(String, topics.STATUS, self._on_status, topics.LATCHED)
         pose_qos = topics.queued(self._settings.node.output_reliability, 1000)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._on_pose, pose_qos)
+        self.create_subscription(
+            DiagnosticArray,
+            topics.DIAGNOSTICS,
+            self._on_diagnostics,
+            topics.queued("best_effort", 10),
+        )
+        self._pose_listeners = 1
         self._status: Status | None = None
         self._has_navigator = False
         self._unanswered: deque[tuple[Sample, Pair]] = deque()
@@ -62,8 +71,8 @@ class SimulatorNode(Node):  # type: ignore[misc]
     def run(self) -> None:
         """Fly the whole run, and return once its last pose is in."""
         settings, speedup = self._settings, self._settings.simulation.speedup
-        reckoner = Navigator(settings.updated({"start.wait": False}))
-        with reckoner.terrain as terrain:
+        with open_terrain(settings) as terrain:
+            reckoner = Navigator(settings.updated({"start.wait": False}), terrain)
             samples = simulate(settings, terrain)
             self._await_listener()
             due_s = time.monotonic()
@@ -93,9 +102,19 @@ class SimulatorNode(Node):  # type: ignore[misc]
         if not paced or navigator_name(self):
             await_navigator(self, spin)
             self._has_navigator = True
+            self._await_audience()
         spin = self._spinner("waiting for tan_node to get a start")
         while not paced and self._status in (None, Status.WAITING):
             spin()
+
+    def _await_audience(self) -> None:
+        """A run can be over before a new navigator has discovered a recorder that we know of."""
+        topic = self.resolve_topic_name(topics.POSE)
+        deadline_s = time.monotonic() + _AUDIENCE_SECONDS
+        while self._pose_listeners < self.count_subscribers(topic):
+            if time.monotonic() > deadline_s:
+                return
+            self._spin()
 
     def _spinner(self, reason: str) -> Callable[[], None]:
         """A spin that says once what takes so long."""
@@ -139,6 +158,13 @@ class SimulatorNode(Node):  # type: ignore[misc]
         """Give a recorder its chance to acknowledge the last messages."""
         for publisher in (self._odometry, self._range, self._truth):
             publisher.wait_for_all_acked(Duration(seconds=0.3))
+
+    def _on_diagnostics(self, message: Any) -> None:
+        name = (navigator_name(self) or "").lstrip("/")
+        for report in message.status:
+            values = {pair.key: pair.value for pair in report.values}
+            if report.name.startswith(f"{name}:") and "pose_listeners" in values:
+                self._pose_listeners = int(values["pose_listeners"])
 
     def _on_status(self, message: Any) -> None:
         self._status = Status(message.data)

@@ -139,6 +139,7 @@ class Rig(Probe):
         assert self.process.popen.poll() is None
         assert "Traceback" not in self.log
         assert "a step failed" not in self.log
+        assert "a view failed" not in self.log
         for message in self.poses:
             position, turn = message.pose.pose.position, message.pose.pose.orientation
             assert math.isfinite(

@@ -138,6 +138,7 @@ def test_diagnostics_give_rates_counts_and_step_times(rig):
     rig.play(messages_of(samples))
     report = rig.diagnostics()
     assert (report["level"], report["message"]) == (DiagnosticStatus.OK, "tracking")
+    assert report["pose_listeners"] == "1"
     assert report["range_received"] == report["used_height"] == "21"
     assert abs(float(report["innovation_m"])) < 50
     for name in ("range_rate_hz", "odometry_rate_hz", "estimate_rate_hz", "step_max_ms"):
