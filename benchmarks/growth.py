@@ -19,8 +19,9 @@ def measure(config, points):
     settings = load_settings(config, {"simulation.steps": 9})
     terrain = open_terrain(settings)
     samples = list(simulate(settings, terrain))
-    # Large enough in two dimensions to load the FFT, which only long kernels use.
-    run_filter(settings.updated({"filter.points": 301 if config == "rw" else 5}), terrain, samples)
+    # Short and long kernels load different code.
+    for warming in (5, 301) if config == "rw" else (5,):
+        run_filter(settings.updated({"filter.points": warming}), terrain, samples)
     # Resets the kernel's record of the peak.
     Path("/proc/self/clear_refs").write_text("5")
     before = resident_bytes("VmRSS")

@@ -80,9 +80,8 @@ def journey():
     with tempfile.TemporaryDirectory() as folder:
         place = "--map", f"{data}/maps/N45E006.hgt", "--start", *start
         replay = "replay", log, "--config", "ground", "--out", f"{folder}/estimates.csv", *place
-        print(
-            f"90 km with ground.yaml, start-up included: {command_seconds(*replay, repeats=3):.1f} s"
-        )
+        seconds = command_seconds(*replay, repeats=3)
+    print(f"90 km with ground.yaml, start-up included: {seconds:.1f} s")
 
 
 def main():

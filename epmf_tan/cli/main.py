@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from epmf_tan.errors import TanError
+from epmf_tan.threads import use_one_blas_thread
 
 COMMANDS = {
     "demo": "run the simulator and the navigator as two ROS 2 processes",
@@ -19,6 +20,7 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Its module gives `configure(parser)` and `run(arguments)`."""
+    use_one_blas_thread()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="epmf-tan", description="Terrain-aided navigation with a point-mass filter."

@@ -19,7 +19,7 @@ from epmf_tan.estimation.grid_algebra import (
 from epmf_tan.estimation.paper import FftFilter
 
 # Cells are moved down to this share of the weight at which the grid ends.
-_FAINTEST = 0.003
+_FAINTEST = 0.03
 # Each side reaches between these multiples of the span, in standard deviations.
 _LEAST_REACH, _MOST_REACH = 0.7, 4.0
 # Detail finer than this variance, as a share of the predicted one, gets no extra points.
@@ -33,7 +33,7 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 def mass_floor(cells: int) -> float:
     """Lighter cells are skipped: all of them together hold under a thousandth of the mass."""
-    return min(1e-9, 1e-3 / cells)
+    return min(1e-8, 1e-3 / cells)
 
 
 class EfficientFilter(FftFilter):

@@ -102,9 +102,18 @@ def _likelihoods(
         first[n], second[n] = 0.0, least_variance(steepest, total)
     for g in range(len(noise)):
         peak, mean, variance = noise[g, 0] / math.sqrt(2.0 * math.pi), noise[g, 1], noise[g, 2]
+        widened = near = 0
         for n in range(count):
-            sharpness = 1.0 / math.sqrt(second[n] if second[n] > variance else variance)
-            first[n] += peak * sharpness * _fading(0.5 * ((misses[n] - mean) * sharpness) ** 2)
+            widened += second[n] > variance
+            near += (misses[n] - mean) ** 2 < 2.0 * _TAIL_EXPONENT * variance
+        if widened:
+            for n in range(count):
+                sharpness = 1.0 / math.sqrt(second[n] if second[n] > variance else variance)
+                first[n] += peak * sharpness * _fading(0.5 * ((misses[n] - mean) * sharpness) ** 2)
+        elif near:
+            peak, decay = peak / math.sqrt(variance), 0.5 / variance
+            for n in range(count):
+                first[n] += peak * _fading(decay * (misses[n] - mean) ** 2)
 
 
 @compiled

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from epmf_tan.acceleration import HAVE_NUMBA, SLOW_PATH_NOTICE
-from epmf_tan.errors import StartError
+from epmf_tan.errors import StartError, TanError
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation import start
 from epmf_tan.navigation.belief import check_filter_settings, major_sigma
@@ -34,14 +34,19 @@ class Navigator:
         self._blank = start.blank_prior(settings, self._motion)
         check_filter_settings(settings, self._motion, self._blank)
         self.terrain = terrain or start.open_terrain(settings)
-        self._configured = start.configured_prior(settings, self._motion, self.terrain)
+        self.counts: Counter[str] = Counter()
+        try:
+            self._configured = start.configured_prior(settings, self._motion, self.terrain)
+            self.reset()
+        except TanError:
+            if terrain is None:
+                self.terrain.close()
+            raise
         self.notices = list(self.terrain.notices)
         if not settings.map.path:
             self.notices.append("map.path is not set: using the demo map of Tennessee")
         if not HAVE_NUMBA:
             self.notices.append(SLOW_PATH_NOTICE)
-        self.counts: Counter[str] = Counter()
-        self.reset()
 
     @property
     def has_start(self) -> bool:

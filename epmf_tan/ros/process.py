@@ -11,6 +11,7 @@ from concurrent.futures import Future, wait
 from typing import NoReturn
 
 from epmf_tan.errors import TanError
+from epmf_tan.threads import use_one_blas_thread
 
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _TIDY_UP_SECONDS = 3.0
@@ -77,6 +78,7 @@ def require_rclpy() -> None:
 def run_process(name: str, body: Callable[[StopSignal], int]) -> int:
     """The body's exit code; 1 and one line for a TanError; 0 after a signal."""
     stop = StopSignal()
+    use_one_blas_thread()
     # Left by colcon's script, it makes any import of pkg_resources insist on Numba and rosbags.
     vars(sys.modules["__main__"]).pop("__requires__", None)
     try:

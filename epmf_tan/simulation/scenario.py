@@ -41,7 +41,10 @@ def simulate(settings: Settings, terrain: TerrainMap) -> Iterator[Sample]:
     motion = motion_model(settings)
     prior = configured_prior(settings.updated({"start.wait": False}), motion, terrain)
     if prior is None:
-        raise StartError("a simulation on your own map needs a start: give --start LAT LON")
+        raise StartError(
+            "a simulation on your own map needs a start: give --start LAT LON, or set"
+            " start.latitude and start.longitude"
+        )
     generator = np.random.default_rng(settings.simulation.seed)
     state = draw_start(prior, terrain, generator)
     kind = ModelWorld if settings.simulation.world == "model" else VehicleWorld

@@ -1,6 +1,7 @@
 """A terrain map: heights by position in the map frame."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -42,7 +43,8 @@ class TerrainMap:
             self.frame = MapFrame(datum or Datum(*self.centre_geographic))
         self._cache = cache
         self._layers = [Layer(mosaic, self.frame) for mosaic in mosaics]
-        self._last_hint: tuple[float, ...] = ()
+        # A circling vehicle comes back to the same few hints.
+        self._recent_hints: deque[tuple[float, ...]] = deque(maxlen=16)
 
     def with_datum(self, datum: Datum | None) -> "TerrainMap":
         """The same files and cache in another frame. A map in plain metres keeps its own."""
@@ -105,10 +107,10 @@ class TerrainMap:
         strides = min(1 + speed * _LOOK_AHEAD_SECONDS // stride, _LOOK_AHEAD_STRIDES)
         dx, dy = stride * vx / speed, stride * vy / speed
         hint = ((x + dx) // stride, (y + dy) // stride, strides)
-        if hint != self._last_hint and self._cache.fill_in_background(
+        if hint not in self._recent_hints and self._cache.fill_in_background(
             self._blocks_along(x, y, dx, dy, int(strides))
         ):
-            self._last_hint = hint
+            self._recent_hints.append(hint)
 
     def warm_up(self) -> None:
         """Compile the look-up kernels, so that the first real call is as fast as the rest."""
