@@ -138,7 +138,8 @@ class MarginalFilter:
         misses = np.nan_to_num(reading - level - np.einsum("i,in->n", row, self.states[2:]))
         # A cell is compared with the reading as a whole, so the relief within it counts as noise.
         doubts = np.nan_to_num(((samples - level) ** 2).mean(axis=0))
-        doubts += np.einsum("i,in->n", row, gains)
+        unlearnt = np.einsum("i,in->n", row, gains)
+        doubts += unlearnt
         innovation = float((prior * misses).sum()) / coverage
         spread = float((prior * ((misses - innovation) ** 2 + doubts)).sum()) / coverage
         likelihoods, pull, shrink = _mixture_terms(noise, misses, doubts)
@@ -146,6 +147,13 @@ class MarginalFilter:
         evidence = Evidence(math.log(total), coverage, innovation, spread)
         if evidence.log_likelihood < least:
             return evidence._replace(used=False)
+        if coverage < 0.999:
+            # Cells that come out of the unknown have yet to learn θ. They have already been
+            # charged for that, as the average cell was; charged again, the unknown would repel.
+            variances = doubts + noise.scalar_table[:, 2].min()
+            usual = float((prior * unlearnt).sum()) / coverage
+            likelihoods *= np.sqrt(variances / (variances - unlearnt + usual))
+            total = float((prior * likelihoods).sum()) / coverage
         self.weights = np.where(self._known, prior * likelihoods / total, self.weights)
         self.states[2:] += gains * (pull * self._known)
         first, second = self._upper

@@ -16,6 +16,7 @@ from epmf_tan.navigation.motion import motion_model
 from epmf_tan.navigation.odometer import Odometer
 from epmf_tan.navigation.records import Estimate, Fix, Pair, Record, Status
 from epmf_tan.navigation.tracker import Tracker
+from epmf_tan.navigation.warm_up import warm_up
 from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_START_SIGMA
 from epmf_tan.terrain import TerrainMap
@@ -71,17 +72,7 @@ class Navigator:
 
     def warm_up(self) -> None:
         """Compile every kernel that a run may need."""
-        self.terrain.warm_up()
-        x_min, y_min, x_max, y_max = self.terrain.bounds
-        middle = (x_min + x_max) / 2, (y_min + y_max) / 2
-        place = middle if self._configured is None else tuple(self._configured.mean[:2])
-        small = {"filter.points": 5, "filter.particles": 10, "search.max_points": 1000}
-        prior = start.placed(self._blank, (place[0], place[1]), np.eye(2))
-        belief = Tracker(self.settings.updated(small), self._motion, self.terrain, prior).belief
-        height = float(np.nan_to_num(self.terrain.height(*place)))
-        for searching in (False, False, True, True):
-            belief.use_height(height, (0.0, 0.0), self._bias_row, searching=searching)
-            belief.move(self._motion.transition(0.01, (1.0, 1.0)))
+        warm_up(self.settings, self._motion, self.terrain, self._configured)
 
     def position_density(self, cells: int = 128) -> DensityImage | None:
         """The density of the position as an image; None while waiting."""

@@ -185,6 +185,5 @@ def test_places_without_heights_neither_attract_nor_repel(config, beyond, miss, 
     navigator = Navigator(settings)
     estimates = [navigator.step(record) for record in straight(40, (0.0, 5.0), 70.0 + miss)]
     assert estimates[0].x == pytest.approx(1480, abs=0.01)
-    # With a bias, mass that strays out of the void has yet to learn it, and pays for that once.
-    assert estimates[-1].x == pytest.approx(1480, abs=20 if config == "air" else 1)
-    assert estimates[-1].var_x > 0.9 * 60**2
+    assert estimates[-1].x == pytest.approx(1480, abs=3)
+    assert estimates[-1].var_x > 60**2

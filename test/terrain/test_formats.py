@@ -68,7 +68,11 @@ def test_pixel_is_point_and_pixel_is_area_give_the_same_heights(tmp_path, regist
 def test_the_environment_cannot_shift_a_pixel_is_point_file(tmp_path, monkeypatch):
     path = write(tmp_path / "map.tif", CELLS, edit=lambda d: d.update_tags(AREA_OR_POINT="Point"))
     monkeypatch.setenv("GTIFF_POINT_GEO_IGNORE", "YES")
-    assert_holds(open_map(path), CELLS)
+    try:
+        assert_holds(open_map(path), CELLS)
+    finally:
+        # rasterio copies the variable into GDAL's own settings, where later tests would meet it.
+        rasterio.env.del_gdal_config("GTIFF_POINT_GEO_IGNORE")
 
 
 @pytest.mark.parametrize(

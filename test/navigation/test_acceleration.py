@@ -1,4 +1,4 @@
-"""Estimates do not depend on Numba or on the number of threads."""
+"""Compiled kernels are ready in time, and estimates depend on neither Numba nor threads."""
 
 import json
 import os
@@ -47,3 +47,33 @@ def test_the_scipy_path_gives_the_same_estimates_and_says_it_is_slower():
     assert np.array(slow)[:, 2:] == pytest.approx(np.array(fast)[:, 2:], rel=1e-4, abs=1e-2)
     assert sum("slower" in notice for notice in slow_notices) == 1
     assert not any("slower" in notice for notice in fast_notices)
+
+
+LOADED_AFTER_WARM_UP = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from epmf_tan.navigation import Navigator
+from epmf_tan.settings import load_settings
+from epmf_tan.simulation import simulate
+
+def loaded():
+    kernels = [thing for thing in gc.get_objects() if type(thing) in Dispatcher.__subclasses__()]
+    return sum(len(kernel.overloads) for kernel in kernels)
+
+navigator = Navigator(load_settings(sys.argv[1], {"simulation.steps": 30, "search.sigma": 100}))
+navigator.warm_up()
+before = loaded()
+for index, sample in enumerate(simulate(navigator.settings, navigator.terrain)):
+    navigator.step(sample.record())
+    if index == 5:
+        navigator.search()
+print(before, loaded())
+"""
+
+
+@pytest.mark.skipif(not HAVE_NUMBA, reason="Numba is not installed")
+@pytest.mark.parametrize("config", ["rw", "ct", "air"])
+def test_warming_up_leaves_nothing_to_compile(config):
+    command = [sys.executable, "-c", LOADED_AFTER_WARM_UP, config]
+    before, after = map(int, subprocess.check_output(command, timeout=300).split())
+    assert 0 < before == after
