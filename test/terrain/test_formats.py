@@ -72,7 +72,7 @@ def test_the_environment_cannot_shift_a_pixel_is_point_file(tmp_path, monkeypatc
         assert_holds(open_map(path), CELLS)
     finally:
         # rasterio copies the variable into GDAL's own settings, where later tests would meet it.
-        rasterio.env.del_gdal_config("GTIFF_POINT_GEO_IGNORE")
+        rasterio.env.set_gdal_config("GTIFF_POINT_GEO_IGNORE", "NO")
 
 
 @pytest.mark.parametrize(
