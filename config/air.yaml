@@ -1,17 +1,17 @@
 # An aircraft with a downward range sensor, a barometer and odometry.
-# Set map.path and a start (start.latitude and start.longitude); without them this flies the demo.
+# Set map.path and a start (start.latitude and start.longitude, good to start.sigma).
+# Without them this flies the demo.
 /**:
   ros__parameters:
-    start:
-      sigma: 50.0
     motion:
       noise_per_metre: 0.25
       scale_sigma: 0.04
       heading_sigma: 2.5
       calibration_drift: 3.0e-8
-      # With airspeed for odometry, let the filter estimate the wind:
-      # current_sigma: 5.0
-      # current_drift: 0.003
+      # Drift that odometry misses, which is what counts in a hover.
+      # With airspeed for odometry this is the wind: use 5.0 and 0.003.
+      current_sigma: 0.25
+      current_drift: 2.0e-5
     height:
       # Sensor noise and map error together.
       noise_sigma: [5.0]

@@ -1,11 +1,10 @@
 # A vehicle or a person on the ground: the altitude alone gives the height of the terrain.
-# Set map.path and a start (start.latitude and start.longitude); without them this drives the demo.
+# Set map.path and a start (start.latitude and start.longitude, good to start.sigma).
+# Without them this drives the demo.
 /**:
   ros__parameters:
     input:
       range_type: none
-    start:
-      sigma: 50.0
     motion:
       noise_per_metre: 0.4
       scale_sigma: 0.04

@@ -1,10 +1,9 @@
 # A submersible with an echo sounder, its depth as a negative altitude, and a velocity log.
-# Set map.path and a start (start.latitude and start.longitude); without them this dives in the
+# Set map.path and a start (start.latitude and start.longitude, good to start.sigma).
+# Without them this dives in the
 # demo map as if it were flooded. For a map of positive depths, set map.depth_positive.
 /**:
   ros__parameters:
-    start:
-      sigma: 50.0
     motion:
       noise_per_metre: 0.1
       scale_sigma: 0.02

@@ -45,6 +45,8 @@ def overrides_from(arguments: argparse.Namespace) -> Mapping[str, object]:
     values.update({name: flags[f] for f, name in _FLAG_SETTINGS.items() if flags.get(f)})
     if flags.get("start"):
         values["start.latitude"], values["start.longitude"] = flags["start"]
+        for name in {"start.wait", "start.region"} & set(values):
+            raise SettingsError(f"--start and --set {name} contradict each other; give one")
         values.update({"start.wait": False, "start.region": ()})
     return values
 

@@ -207,7 +207,10 @@ def _draw_error(axes: Axes, series: _Series, axis: int, name: str) -> None:
         limit = max(1.1 * reach.max(), 2 * usual)
         if limit > 12 * usual > 0:
             # A search is kilometres wide, and would flatten the rest.
-            axes.set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(usual)))
+            linear = 10.0 ** round(math.log10(usual))
+            decades = [linear * 10**power for power in range(int(math.log10(limit / linear)) + 1)]
+            axes.set_yscale("symlog", linthresh=linear)
+            axes.set_yticks([0, *decades, *(-decade for decade in decades)])
             axes.yaxis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres:g}"))
         axes.set_ylim(-limit, limit)
     _heading(axes, f"{name} {'error' if series.has_truth else 'uncertainty'} (m)")

@@ -24,6 +24,8 @@ class Filter(ABC):
 
     def predict(self, step: Transition) -> None:
         """The time update."""
+        if not isinstance(step, Transition):
+            raise ModelError("predict takes one step of a model: pass model.transition(duration)")
         size = self.mean.size
         if (
             not step.matrix.shape

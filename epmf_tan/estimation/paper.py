@@ -59,7 +59,9 @@ class PaperFilter(PointMassFilter):
         invertible = np.linalg.cond(step.matrix) < 1e10
         if self.design == "aligned" and invertible:
             aligned = self._aligned_grid(step, mean, covariance)
-            if self._suits(GridNoise(step, aligned)):
+            # A thin, slanted density falls between the points of an axis-aligned grid.
+            thinnest = np.linalg.svd(np.linalg.solve(aligned.basis, axes), compute_uv=False)[-1]
+            if thinnest > 0.3 and self._suits(GridNoise(step, aligned)):
                 moved = aligned
         weights = self._resample(step, moved, invertible).reshape(shape)
         spread = self._spread(weights, GridNoise(step, moved), step.duration)

@@ -10,6 +10,8 @@ from epmf_tan.settings import Settings
 _MOST_FROM_ONE_READING = 3.0
 # At a wrong place, this share of the readings is taken to look wild.
 _WILD_WHEN_WRONG = 0.3
+# Until a find is confirmed this keeps the last trusted estimate within about 3σ of the output.
+_LEAST_DOUBT = 0.1
 # Updates over which the terrain's roughness is averaged.
 _ROUGHNESS_MEMORY = 5
 
@@ -43,10 +45,14 @@ class Integrity:
         return self.suspicion >= self._limit
 
     @property
+    def half_confirmed(self) -> bool:
+        return self.support >= self._enough / 2
+
+    @property
     def doubt(self) -> float:
         """The probability given to the filter being wrong altogether."""
         if not self.confirmed:
-            return max(0.0, 1.0 - 2.0 * self.support / self._enough)
+            return max(_LEAST_DOUBT, 1.0 - 2.0 * self.support / self._enough)
         return max(0.0, 2.0 * self.suspicion / self._limit - 1.0)
 
     def weigh(self, height: float, evidence: Evidence) -> None:

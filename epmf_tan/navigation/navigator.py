@@ -11,6 +11,7 @@ from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation import start
 from epmf_tan.navigation.belief import check_filter_settings, major_sigma
 from epmf_tan.navigation.density_image import DensityImage, density_image
+from epmf_tan.navigation.fix_gate import FixGate
 from epmf_tan.navigation.height_gate import HeightGate
 from epmf_tan.navigation.motion import motion_model
 from epmf_tan.navigation.odometer import Odometer
@@ -46,6 +47,11 @@ class Navigator:
         self.notices = list(self.terrain.notices)
         if not settings.map.path:
             self.notices.append("map.path is not set: using the demo map of Tennessee")
+        if 0 < settings.height.spacing < self.terrain.cell_size / 4:
+            self.notices.append(
+                f"the map's cells are {self.terrain.cell_size:.0f} m wide: raise height.spacing and"
+                " height.noise_sigma to suit them, or the estimate will be overconfident"
+            )
         if not HAVE_NUMBA:
             self.notices.append(SLOW_PATH_NOTICE)
 
@@ -100,7 +106,7 @@ class Navigator:
     def _begin(self, prior: start.Prior | None) -> None:
         self._tracker = prior and Tracker(self.settings, self._motion, self.terrain, prior)
         self.innovation: float | None = None
-        self._height_age = self._fix_age = math.inf
+        self._height_age, self._fixes = math.inf, FixGate()
         self._gate = HeightGate(self.settings, self.terrain)
         self._over_map = True
         self._first_altitude: float | None = None
@@ -116,8 +122,8 @@ class Navigator:
 
     def _move(self, velocity: Pair | None, duration: float) -> None:
         self._height_age += duration
-        self._fix_age += duration
         guessed = self._odometer.advance(velocity, duration) if self.uses_odometry else 0.0
+        self._fixes.advance(duration, *self._odometer.velocity)
         if self._tracker is None:
             return
         if self.uses_odometry:
@@ -144,9 +150,15 @@ class Navigator:
         position, spread = (place.item(0), place.item(1)), turn.T @ spread @ turn
         if self._tracker is None:
             self._begin(start.placed(self._blank, position, spread))
-        else:
-            self._tracker.use_fix(position, spread)
-        self._fix_age = 0.0
+        elif self._fixes.is_frozen(fix):
+            self.counts["frozen_fix"] += 1
+            return
+        elif not self._tracker.follow_fix(position, spread):
+            if not self._fixes.may_overrule():
+                self.counts["contradicting_fix"] += 1
+                return
+            self._tracker.restart_at_fix(position, spread)
+        self._fixes.note_followed()
 
     def _use_height(self, record: Record, height: float) -> None:
         tracker, altitude = self._tracker, record.altitude
@@ -163,9 +175,10 @@ class Navigator:
             self._height_age = math.inf
             return
         self._height_age = 0.0
-        if not self._gate.is_due((x, y)):
+        sigma = major_sigma(tracker.belief.covariance)
+        if not self._gate.is_due((x, y), sigma**2):
             return
-        if major_sigma(tracker.belief.covariance) > 4 * MAX_START_SIGMA:
+        if sigma > 4 * MAX_START_SIGMA:
             self._over_map = False
             return
         if "altitude_scale" in self._motion.index:
@@ -184,7 +197,7 @@ class Navigator:
         if tracker.alarms > alarms:
             self.counts["lost"] += 1
         state = tracker.belief.mean.tolist()
-        self._gate.note_update((state[0], state[1]))
+        self._gate.note_update((state[0], state[1]), major_sigma(tracker.belief.covariance) ** 2)
         self.terrain.read_ahead(state[0], state[1], *self._motion.velocity(state, self._velocity))
 
     def _note_altitude(self, altitude: float | None) -> None:
@@ -200,7 +213,7 @@ class Navigator:
         if not tracker.integrity.confirmed:
             return Status.SEARCHING
         has_heights = self._over_map and self._height_age <= patience
-        if self._fix_age > patience and not (has_heights and self._odometer.age <= patience):
+        if self._fixes.age > patience and not (has_heights and self._odometer.age <= patience):
             return Status.COASTING
         return Status.TRACKING if tracker.settled else Status.SEARCHING
 

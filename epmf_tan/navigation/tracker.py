@@ -83,7 +83,7 @@ class Tracker:
         if integrity.lost:
             self._give_way()
             return evidence
-        if not integrity.confirmed and integrity.doubt == 0.0:
+        if not integrity.confirmed and integrity.half_confirmed:
             # Once the map has proved itself, places that it cannot vouch for fall behind.
             belief.discount_unmapped(min(1.0, float(np.exp(integrity.last_ratio))))
         most = _AMBIGUOUS_IN_TRACK if integrity.confirmed else _AMBIGUOUS_IN_SEARCH
@@ -95,11 +95,21 @@ class Tracker:
             self._fallback, self._failed_searches = None, 0
         return evidence
 
-    def use_fix(self, position: Pair, spread: Array) -> None:
-        """Follow a position from outside; it overrules an estimate that it contradicts."""
-        trusted = self.integrity.confirmed and not self.lost
-        if not (trusted and self.belief.use_position(np.array(position), spread)):
-            self.belief.restart(placed(self._blank, position, spread))
+    def follow_fix(self, position: Pair, spread: Array) -> bool:
+        """False, with nothing changed, if the fix contradicts a trusted estimate."""
+        if self.lost or not self.integrity.confirmed:
+            self.restart_at_fix(position, spread)
+        elif self.belief.use_position(np.array(position), spread):
+            self._trust()
+        else:
+            return False
+        return True
+
+    def restart_at_fix(self, position: Pair, spread: Array) -> None:
+        self.belief.restart(placed(self._blank, position, spread))
+        self._trust()
+
+    def _trust(self) -> None:
         self._failed_searches = self._lost_updates = 0
         self._begin(confirmed=True)
 

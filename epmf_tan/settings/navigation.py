@@ -69,7 +69,9 @@ class StartSettings(Group):
         if len(self.velocity) != 2:
             raise SettingsError("start.velocity must be [east, north]")
         if len(self.region) not in (0, 4) or (self.region and self.region[0] >= self.region[2]):
-            raise SettingsError("start.region must be [south, west, north, east], south first")
+            raise SettingsError(
+                "start.region must be [south, west, north, east], with south < north"
+            )
 
 
 @dataclass(frozen=True)

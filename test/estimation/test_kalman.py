@@ -120,3 +120,9 @@ def test_the_spread_does_not_depend_on_the_rate(method, rate):
         return
     # Still a Gaussian, and not merely something with its variance.
     assert weights @ offsets**4 / 8500**2 == pytest.approx([3, 3], rel=0.05)
+
+
+def test_the_aligned_design_does_not_lose_a_thin_slanted_density():
+    model = ContinuousModel([[0, 1], [0, 0]], np.diag([0, 0.01]))
+    active = make_filter("fft", [0, 0], 1e4 * np.eye(2), design="aligned")
+    assert worst_differences(active, model, np.array([[1, 0]]), Gaussian(0, 0.01), 30).max() < 0.3

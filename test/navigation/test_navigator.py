@@ -184,6 +184,48 @@ def test_it_follows_fixes_and_carries_on_with_what_they_taught():
     assert errors[-1] < 20
 
 
+@pytest.mark.parametrize(("fault", "cause"), [("frozen", "frozen"), ("jump", "contradicting")])
+def test_a_failing_receiver_is_not_followed(fault, cause):
+    settings, samples = flight(simulation__steps=600, simulation__period=0.2)
+    navigator = Navigator(settings)
+
+    def failing(index, record):
+        sample = samples[min(index, 200) if fault == "frozen" else index]
+        north = 1100 if fault == "jump" and 200 < index < 215 else 0
+        place = navigator.terrain.frame.to_geographic(sample.true_x, sample.true_y + north)
+        return record._replace(fix=Fix(*place, 9.0, 0.0, 9.0))
+
+    assert navigate(navigator, samples, failing)[1].max() < 60
+    assert navigator.counts[f"{cause}_fix"] >= 14
+
+
+def test_fixes_that_go_on_contradicting_the_estimate_overrule_it(short_flight):
+    settings, samples = short_flight
+    navigator = Navigator(settings)
+
+    def wrong_then_right(index, record):
+        north = samples[index].true_y + (900 if index < 5 else 0)
+        place = navigator.terrain.frame.to_geographic(samples[index].true_x, north)
+        return record._replace(fix=Fix(*place, 9.0, 0.0, 9.0), height=None)
+
+    errors = navigate(navigator, samples, wrong_then_right)[1]
+    assert errors[:15].min() > 800
+    assert errors[15:].max() < 5
+
+
+def test_the_turn_model_uses_spaced_heights_even_if_it_starts_at_rest():
+    settings, samples = flight("ct", simulation__steps=30, filter__points=9, height__spacing=20)
+    navigator = Navigator(settings.updated({"start.velocity": [0, 0]}))
+    navigate(navigator, samples)
+    assert navigator.counts["used_height"] + navigator.counts["unexplained_height"] > 5
+
+
+def test_a_map_too_coarse_for_the_settings_is_pointed_out(tmp_path):
+    path = write_map(tmp_path / "coarse.tif", np.zeros((9, 9)), cell=900)
+    notices = Navigator(load_settings("air", {"map.path": path})).notices
+    assert any("900 m wide" in notice for notice in notices)
+
+
 @pytest.mark.parametrize("config", ["rw", "air"])
 def test_the_density_image_is_centred_on_the_estimate(config):
     settings, samples = flight(config, simulation__steps=20)

@@ -98,17 +98,41 @@ def test_a_stuck_range_is_never_tracked_to_a_wrong_place(fault, seed):
     assert sigmas.max() < 25
 
 
-def test_a_constant_range_is_believed_while_the_vehicle_follows_the_terrain():
-    settings, samples = flight(simulation__steps=150, start__sigma=10)
-    navigator = Navigator(settings)
+@pytest.mark.parametrize("wrong_by", [0, 1500])
+def test_a_constant_range_is_believed_while_the_vehicle_follows_the_terrain(wrong_by):
+    settings, samples = flight(simulation__steps=300)
+    navigator = Navigator(settings.updated({"start.x": MIDDLE["start.x"] + wrong_by}))
 
     def following(index, record):
         ground = navigator.terrain.height(samples[index].true_x, samples[index].true_y)
         return record._replace(altitude=ground + 100, height=ground)
 
     _, errors, _, statuses = navigate(navigator, samples, following)
-    assert (statuses == "tracking").mean() > 0.9
+    assert (statuses[200 if wrong_by else 0 :] == "tracking").mean() > 0.9
     assert errors[-1] < 30
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_on_meaningless_heights_keeps_the_truth_within_its_covariance(seed):
+    settings, samples = flight(
+        simulation__steps=250, simulation__seed=seed, search__max_points=40_000
+    )
+    noise = np.random.default_rng(seed).normal(0, 1, len(samples))
+
+    def noisy_and_stuck(index, record):
+        return record._replace(height=record.altitude - 5 + noise[index]) if index > 60 else record
+
+    _, _, sigmas, statuses = navigate(Navigator(settings), samples, noisy_and_stuck)
+    assert "lost" in statuses
+    assert sigmas.max() < 25
+
+
+def test_a_hover_with_unseen_drift_is_not_tracked_with_false_confidence():
+    drifting = {"simulation__velocity": (0.3, 0), "simulation__current": (0.3, 0)}
+    settings, samples = flight(simulation__steps=1800, **drifting)
+    _, _, sigmas, statuses = navigate(Navigator(settings), samples)
+    assert sigmas.max() < 25
+    assert statuses[-1] != "tracking"
 
 
 def test_tracking_resumes_when_a_covered_sensor_clears():

@@ -29,9 +29,16 @@ def test_seed_zero_is_a_seed():
     assert settings("--set simulation.seed=5 --seed 0").simulation.seed == 0
 
 
-def test_a_start_ends_waiting_and_a_region():
-    start = settings("--set start.wait=true --set start.region=[1,2,3,4] --start 45 6").start
+def test_a_start_ends_a_configs_waiting_and_region(tmp_path):
+    config = tmp_path / "region.yaml"
+    config.write_text("/**: {ros__parameters: {start: {wait: true, region: [1, 2, 3, 4]}}}")
+    start = settings_from(config, argparse.Namespace(start=["45", "6"])).start
     assert (start.wait, start.region) == (False, ())
+
+
+def test_a_start_beside_a_region_on_the_command_line_is_refused():
+    with pytest.raises(SettingsError, match="contradict"):
+        settings("--set start.region=[1,2,3,4] --start 45 6")
 
 
 def test_set_takes_both_its_own_and_ros_syntax():
