@@ -23,6 +23,8 @@
       altitude_scale_sigma: 0.03
       # About one cell of the map: closer readings share their map error.
       spacing: 90.0
+    status:
+      lost_evidence: 8.0
     simulation:
       world: vehicle
       steps: 4000

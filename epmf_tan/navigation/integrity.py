@@ -3,21 +3,13 @@
 import math
 
 from epmf_tan.estimation.measurement import Evidence
-from epmf_tan.navigation.height_measurement import height_noise
+from epmf_tan.navigation.wrong_place import WrongPlace
 from epmf_tan.settings import Settings
 
 # No single reading counts for more, so a few wild ones cannot raise the alarm.
 _MOST_FROM_ONE_READING = 3.0
-# At a wrong place, this share of the readings is taken to look wild.
-_WILD_WHEN_WRONG = 0.3
 # Until a find is confirmed this keeps the last trusted estimate within about 3σ of the output.
 _LEAST_DOUBT = 0.1
-# Updates over which the terrain's roughness is averaged.
-_ROUGHNESS_MEMORY = 5
-
-
-def _normal(value: float, variance: float) -> float:
-    return math.exp(-value * value / (2 * variance)) / math.sqrt(2 * math.pi * variance)
 
 
 class Integrity:
@@ -29,15 +21,11 @@ class Integrity:
     """
 
     def __init__(self, settings: Settings, *, confirmed: bool) -> None:
-        noise = height_noise(settings.height, outliers=False)
-        self._noise_mean, self._noise_variance = float(noise.mean[0]), float(noise.covariance[0, 0])
-        self._wild_variance = settings.height.outlier_sigma**2
+        self._wrong_place = WrongPlace(settings)
         self._limit = settings.status.lost_evidence
         self._enough = settings.status.confirm_evidence
         self.confirmed = confirmed
         self.suspicion = self.support = self.last_ratio = 0.0
-        self._predicted: float | None = None
-        self._roughness = 0.0
         self._lowest, self._highest = math.inf, -math.inf
 
     @property
@@ -57,17 +45,7 @@ class Integrity:
 
     def weigh(self, height: float, evidence: Evidence) -> None:
         """Count one height update."""
-        predicted = height - evidence.innovation
-        if self._predicted is not None:
-            rise = predicted - self._predicted
-            self._roughness += (rise**2 - self._roughness) / _ROUGHNESS_MEMORY
-        self._predicted = predicted
-        miss = evidence.innovation - self._noise_mean
-        variance = evidence.spread + self._noise_variance
-        # Two unrelated profiles part as fast as the terrain is rough, so on gentle ground a good
-        # fit says little.
-        wrong = (1 - _WILD_WHEN_WRONG) * _normal(miss, 2 * (variance + self._roughness))
-        wrong += _WILD_WHEN_WRONG * _normal(miss, variance + self._wild_variance)
+        wrong = self._wrong_place.likelihood(height, evidence)
         odds = math.exp(evidence.log_likelihood) / wrong if wrong > 1e-100 else 0.0
         # Over voids, both explanations are equally good.
         odds = evidence.coverage * odds + max(0.0, 1.0 - evidence.coverage)
@@ -78,7 +56,7 @@ class Integrity:
         """After `weigh`, while unconfirmed. Half of the support must come from a single mode."""
         self._lowest, self._highest = min(self._lowest, height), max(self._highest, height)
         # A level profile fits any level place; a covered or frozen sensor gives one.
-        relief = self._highest - self._lowest > 3.0 * math.sqrt(self._noise_variance)
+        relief = self._highest - self._lowest > 3.0 * math.sqrt(self._wrong_place.noise_variance)
         if relief and (narrowed or compact):
             most = self._enough if compact else self._enough / 2
             self.support = min(max(0.0, self.support - self.last_ratio), most)

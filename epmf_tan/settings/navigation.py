@@ -190,7 +190,7 @@ class StatusSettings(Group):
         10.0, "Log-likelihood ratio against the estimate at which it is `lost`.", "", 1, math.inf
     )
     confirm_evidence: float = setting(
-        20.0, "Log-likelihood ratio in favour of a search's find until `tracking`.", "", 1, 1e6
+        14.0, "Log-likelihood ratio in favour of a search's find until `tracking`.", "", 1, 1e6
     )
     restart_jump: float = setting(
         2.0, "A larger jump back in time restarts the navigator.", "s", 0.01, 1e6
