@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epmf_tan.estimation.arrays import Array, square_root, weighted_moments
+from epmf_tan.estimation.arrays import Array, square_root, transformed, weighted_moments
 from epmf_tan.estimation.densities import GaussianMixture
 from epmf_tan.estimation.deposit import added_variance, scatter_layers
 from epmf_tan.estimation.diffusion import diffuse
@@ -78,10 +78,16 @@ class MarginalFilter:
         shape = resolution.shape(2 * _GAUSSIAN_REACH * np.linalg.norm(root, axis=0))
         white = Grid.centred(np.zeros(2), _GAUSSIAN_REACH * np.eye(2), shape)
         sigmas = white.points().T
-        slopes = np.linalg.solve(root, covariance[:2]).T
+        slopes = np.asarray(np.linalg.solve(root, covariance[:2]).T, dtype=np.float64)
         weights = np.exp(-(sigmas**2).sum(axis=0) / 2)
         rest = covariance[2:, 2:] - slopes[2:] @ slopes[2:].T
-        return cls(mean[:, None] + slopes @ sigmas, weights, rest, root @ white.basis, resolution)
+        return cls(
+            mean[:, None] + transformed(slopes, sigmas),
+            weights,
+            rest,
+            root @ white.basis,
+            resolution,
+        )
 
     @classmethod
     def from_density(
@@ -134,7 +140,7 @@ class MarginalFilter:
         coverage = float(prior.sum())
         if coverage <= 0.0:
             return NO_EVIDENCE
-        gains = np.einsum("ijm,j->im", self._unpack, row) @ self._spreads
+        gains = transformed(np.einsum("ijm,j->im", self._unpack, row), self._spreads)
         misses = np.nan_to_num(reading - level - np.einsum("i,in->n", row, self.states[2:]))
         # A cell is compared with the reading as a whole, so the relief within it counts as noise.
         doubts = np.nan_to_num(((samples - level) ** 2).mean(axis=0))
@@ -163,7 +169,7 @@ class MarginalFilter:
 
     def predict(self, step: Transition) -> None:
         """Move each cell by its own θ, and share it out on a new grid. Moments stay exact."""
-        moved = step.matrix @ self.states + step.shift[:, None]
+        moved = transformed(step.matrix, self.states) + step.shift[:, None]
         mean, between = weighted_moments(moved, self.weights)
         moved -= mean[:, None]
         lever = step.matrix[:, 2:]
@@ -175,7 +181,7 @@ class MarginalFilter:
             np.ascontiguousarray((between + carried + noise)[:2, :2]),
             np.ascontiguousarray((carried + noise)[:2, :2]),
         )
-        places = to_axes @ moved[:2]
+        places = transformed(to_axes, moved[:2])
         old_cells = ((to_axes @ step.matrix[:2, :2] @ self.basis) ** 2).sum(axis=1)
         grid, wanted = self._design(places, axes, blur, old_cells)
 
@@ -185,7 +191,7 @@ class MarginalFilter:
         room = np.maximum(1.0 - blur, 1e-12)
         taken = np.minimum(wanted - blur, 0.2 * room) * compact
         slopes = between[:, :2] @ to_axes.T / room
-        moved -= (slopes * (1.0 - np.sqrt(1.0 - taken / room))) @ places
+        moved -= transformed(slopes * (1.0 - np.sqrt(1.0 - taken / room)), places)
         noise += (slopes * taken) @ slopes.T
         noise[:2, :2] += (axes * (wanted - blur - taken)) @ axes.T
 
@@ -194,9 +200,9 @@ class MarginalFilter:
         within = carried + noise
         gain = np.asarray(np.linalg.solve(within[:2, :2], within[:2, 2:]).T, dtype=np.float64)
         remainder = np.hstack([-gain, np.eye(len(gain))])
-        layers = self._layers(remainder @ moved, remainder @ lever)
+        layers = self._layers(transformed(remainder, moved), remainder @ lever)
         cell = np.diag(grid.basis)
-        indices = (to_axes @ moved[:2] - grid.origin[:, None]) / cell[:, None]
+        indices = (transformed(to_axes, moved[:2]) - grid.origin[:, None]) / cell[:, None]
         flat = scatter_layers(indices, layers, grid.shape).ravel()
         variances = wanted / cell**2 - added_variance(indices, self.weights)
         diffuse(flat, grid.shape, variances)
@@ -224,17 +230,20 @@ class MarginalFilter:
         """Weight, and weight times the first and second moments of the remainder."""
         first, second = self._upper
         mixing = np.einsum("mi,mj,ijn->mn", lever[first], lever[second], self._unpack)
-        squares = mixing @ self._spreads + remainders[first] * remainders[second]
-        return np.vstack([np.ones(self.weights.size), remainders, squares]) * self.weights
+        squares = transformed(mixing, self._spreads) + remainders[first] * remainders[second]
+        return np.asarray(
+            np.vstack([np.ones(self.weights.size), remainders, squares]) * self.weights
+        )
 
     def _gather(self, layers: Array, grid: Grid, gain: Array, shared: Array) -> None:
         kept = np.flatnonzero(layers[0] > 0.01 * _PLAUSIBLE * layers[0].max())
         layers = layers.take(kept, axis=1)
-        positions = grid.basis @ np.array(np.divmod(kept, grid.shape[1])) + grid.origin[:, None]
+        indices = np.array(np.divmod(kept, grid.shape[1]), dtype=np.float64)
+        positions = transformed(grid.basis, indices) + grid.origin[:, None]
         remainders, squares = np.split(layers[1:] / layers[0], [len(gain)])
         first, second = self._upper
         self.basis, self.weights = grid.basis, layers[0] / layers[0].sum()
-        self.states = np.vstack([positions, remainders + gain @ positions])
+        self.states = np.vstack([positions, remainders + transformed(gain, positions)])
         self._spreads = squares - remainders[first] * remainders[second]
         self._spreads += shared[self._upper][:, None]
 
