@@ -1,5 +1,6 @@
 """GDAL, held to local files, one thread at a time and a small cache."""
 
+import atexit
 import os
 import re
 import threading
@@ -44,6 +45,14 @@ _open_files: "OrderedDict[Reader, Any]" = OrderedDict()
 if hasattr(os, "register_at_fork"):
     # A child would share its parent's file positions.
     os.register_at_fork(after_in_child=_open_files.clear)
+
+
+@atexit.register
+def _close_open_files() -> None:
+    """Left to the interpreter's teardown, closing makes GDAL log through a dismantled Python."""
+    with _lock:
+        while _open_files:
+            _open_files.popitem()[1].close()
 
 
 class Reader:
