@@ -1,6 +1,7 @@
 """A measurement model z = h(x) + v, and Bayes' rule on a set of weighted points."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -51,10 +52,8 @@ class Measurement:
         """z − h(x), a row for each state."""
         size = self.noise.mean.size
         predicted = np.asarray(self.function(states), dtype=np.float64)
-        if predicted.shape != (len(states), size) and (size, predicted.shape) != (
-            1,
-            (len(states),),
-        ):
+        is_flat = size == 1 and predicted.shape == (len(states),)
+        if not is_flat and predicted.shape != (len(states), size):
             raise ModelError(
                 f"the measurement function gave shape {predicted.shape} for {len(states)} states,"
                 f" but the noise has {size} dimensions"
@@ -82,12 +81,12 @@ class Measurement:
         return logs, misses
 
 
-class FusedMeasurement(Measurement):
+class FusedMeasurement(Measurement, ABC):
     """A measurement with its own pass over a grid, which allows for the size of the cells."""
 
+    @abstractmethod
     def weigh_grid(self, reading: ArrayLike, grid: Grid, prior: Array, out: Array) -> Evidence:
         """Write the posterior weights into `out`."""
-        return bayes(prior, *self.grid_log_likelihoods(reading, grid), out)
 
 
 def bayes(prior: Array, log_likelihoods: Array, residuals: Array, out: Array) -> Evidence:

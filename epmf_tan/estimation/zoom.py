@@ -70,8 +70,8 @@ def _finer_grid(
     if np.linalg.eigvalsh(spread)[0] >= _RESOLVED_VARIANCE:
         return None
     tempered = np.empty_like(prior)
-    for halvings in range(1, _MOST_TEMPERINGS):
-        bayes(prior, logs / 3.0**halvings, np.zeros_like(prior), tempered)
+    for flattenings in range(1, _MOST_TEMPERINGS):
+        bayes(prior, logs / 3.0**flattenings, np.zeros_like(prior), tempered)
         _, centre, spread = index_moments(tempered, grid.shape)
         variances, axes = np.linalg.eigh(spread)
         if variances[0] >= _RESOLVED_VARIANCE:

@@ -104,7 +104,9 @@ class Navigator:
         return self._estimate(stamp_ns)
 
     def _begin(self, prior: start.Prior | None) -> None:
-        self._tracker = prior and Tracker(self.settings, self._motion, self.terrain, prior)
+        self._tracker = prior and Tracker(
+            self.settings, self._motion, self.terrain, prior, self.counts
+        )
         self.innovation: float | None = None
         self._height_age, self._fixes = math.inf, FixGate()
         self._gate = HeightGate(self.settings, self.terrain)
@@ -186,7 +188,6 @@ class Navigator:
         self._update(tracker, height, offset)
 
     def _update(self, tracker: Tracker, height: float, offset: Pair) -> None:
-        alarms = tracker.alarms
         evidence = tracker.use_height(height, offset, self._bias_row)
         self._over_map = evidence.coverage > 0.5
         self.innovation = evidence.innovation if evidence.coverage > 0.0 else None
@@ -194,8 +195,6 @@ class Navigator:
             self.counts["unmapped_height"] += 1
         else:
             self.counts["used_height" if evidence.used else "unexplained_height"] += 1
-        if tracker.alarms > alarms:
-            self.counts["lost"] += 1
         state = tracker.belief.mean.tolist()
         self._gate.note_update((state[0], state[1]), major_sigma(tracker.belief.covariance) ** 2)
         self.terrain.read_ahead(state[0], state[1], *self._motion.velocity(state, self._velocity))

@@ -1,5 +1,7 @@
 """One run from one start: the belief, the watch over it, and the search when it fails."""
 
+from collections import Counter
+
 import numpy as np
 
 from epmf_tan.estimation import Evidence, Transition
@@ -23,14 +25,19 @@ class Tracker:
     """Beside the belief it carries a fallback: the last trusted estimate, dead-reckoned since."""
 
     def __init__(
-        self, settings: Settings, motion: Motion, terrain: TerrainMap, prior: Prior
+        self,
+        settings: Settings,
+        motion: Motion,
+        terrain: TerrainMap,
+        prior: Prior,
+        counts: Counter[str],
     ) -> None:
-        self._settings, self._motion = settings, motion
+        self._settings, self._motion, self._counts = settings, motion, counts
         self._blank = blank_prior(settings, motion)
         self._wide = settings.status.tracking_sigma
         self.belief = Belief(settings, motion, terrain, prior)
         self.dead_reckoning = self.belief.mean
-        self.alarms = self._failed_searches = self._lost_updates = 0
+        self._failed_searches = self._lost_updates = 0
         self._spread_when_lost = prior.covariance[:2, :2]
         self._begin(confirmed=prior.density is None)
 
@@ -128,7 +135,7 @@ class Tracker:
         self._begin(confirmed=False)
 
     def _give_way(self) -> None:
-        self.alarms += 1
+        self._counts["lost"] += 1
         self.search()
         self._lost_updates = _LOST_UPDATES
         self.given_up = not self._settings.search.when_lost
