@@ -2,7 +2,16 @@
 
 from epmf_tan.navigation.density_image import DensityImage
 from epmf_tan.navigation.navigator import Navigator
-from epmf_tan.navigation.records import Estimate, Fix, Record, Status
+from epmf_tan.navigation.records import Estimate, Fix, Receiver, Record, Status
 from epmf_tan.navigation.start import open_terrain
 
-__all__ = ["DensityImage", "Estimate", "Fix", "Navigator", "Record", "Status", "open_terrain"]
+__all__ = [
+    "DensityImage",
+    "Estimate",
+    "Fix",
+    "Navigator",
+    "Receiver",
+    "Record",
+    "Status",
+    "open_terrain",
+]

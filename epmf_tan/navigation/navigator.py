@@ -15,7 +15,7 @@ from epmf_tan.navigation.fix_gate import FixGate
 from epmf_tan.navigation.height_gate import HeightGate
 from epmf_tan.navigation.motion import motion_model
 from epmf_tan.navigation.odometer import Odometer
-from epmf_tan.navigation.records import Estimate, Fix, Pair, Record, Status
+from epmf_tan.navigation.records import Estimate, Fix, Pair, Receiver, Record, Status
 from epmf_tan.navigation.tracker import Tracker
 from epmf_tan.navigation.warm_up import warm_up
 from epmf_tan.settings import Settings
@@ -59,6 +59,36 @@ class Navigator:
     def has_start(self) -> bool:
         return self._tracker is not None
 
+    @property
+    def receiver(self) -> Receiver:
+        """The state of the GNSS receiver at the latest record."""
+        fresh = self._fixes.age <= self.settings.status.coast_after
+        return Receiver.GOOD if fresh else Receiver.ABSENT
+
+    @property
+    def heading_correction(self) -> tuple[float, float]:
+        """Radians to add to the odometry's yaw, anticlockwise, and their variance."""
+        state = self._motion.index.get("heading")
+        if self._tracker is None or state is None:
+            return 0.0, 0.0
+        mean, covariance = self._tracker.moments()
+        return mean.item(state), covariance.item(state, state)
+
+    @property
+    def velocity_covariance(self) -> tuple[float, float, float]:
+        """var_x, cov_xy and var_y of the latest estimate's velocity."""
+        if self._tracker is None:
+            return 0.0, 0.0, 0.0
+        step = self._motion.transition(1.0, self._velocity)
+        lever = step.matrix[:2, 2:]
+        spread = lever @ self._tracker.moments()[1][2:, 2:] @ lever.T + step.covariance[:2, :2]
+        return spread.item(0, 0), spread.item(0, 1), spread.item(1, 1)
+
+    @property
+    def jumps(self) -> int:
+        """How often the position has been moved by more than its motion and its covariance."""
+        return self.counts["lost"] + self.counts["restart"]
+
     def reset(self) -> None:
         """Forget the run, and return to the configured start."""
         self._stamp_ns: int | None = None
@@ -99,6 +129,12 @@ class Navigator:
         self._move(record.velocity, duration)
         if record.fix is not None:
             self._use_fix(record.fix)
+        if record.beams is not None and record.altitude is not None:
+            beams = np.reshape(record.beams, (-1, 3))
+            beams = beams[np.isfinite(beams).all(axis=1)]
+            if len(beams):
+                east, north, up = beams[np.hypot(*beams.T[:2]).argmin()].tolist()
+                record = record._replace(height=record.altitude + up, height_offset=(east, north))
         if record.height is not None:
             self._use_height(record, record.height)
         return self._estimate(stamp_ns)

@@ -3,6 +3,8 @@
 from enum import Enum
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
 Pair = tuple[float, float]
 
 
@@ -18,6 +20,18 @@ class Status(str, Enum):
     """No usable heights, or no odometry."""
     LOST = "lost"
     """The heights contradict the estimate."""
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Receiver(str, Enum):
+    """What the navigator makes of the GNSS receiver."""
+
+    GOOD = "good"
+    SUSPECT = "suspect"
+    """Its fixes disagree with the terrain or the odometry, and are not followed."""
+    ABSENT = "absent"
 
     def __str__(self) -> str:
         return self.value
@@ -46,6 +60,9 @@ class Record(NamedTuple):
     height_offset: Pair = (0.0, 0.0)
     """Where the height was measured: metres true east and north of the vehicle."""
     fix: Fix | None = None
+    beams: ArrayLike | None = None
+    """Rows of metres east, north and up from the vehicle to where each beam landed. With the
+    altitude they stand in for the height. A row with NaN is a missing beam."""
 
 
 class Estimate(NamedTuple):
