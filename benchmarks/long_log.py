@@ -49,12 +49,12 @@ def row_cost(log: Path) -> float:
     with closing(CsvLog(log, navigator.settings)) as rows, open(os.devnull, "w") as file:
         writer, estimate = EstimateWriter(file, frame), None
         began = time.process_time()
-        for text, record, truth in rows.rows(frame):
+        for text, record, truth, *_ in rows.read():
             if estimate is None:
                 estimate = navigator.step(record)
                 began = time.process_time()
             writer.write(text, estimate)
-            score.add(estimate, *truth)
+            score.add(estimate, *truth.in_frame(frame))
         return 1e6 * (time.process_time() - began) / score.count
 
 

@@ -17,8 +17,8 @@ from epmf_tan.settings import Settings
 
 if TYPE_CHECKING:
     from epmf_tan.cli.report import Report
-    from epmf_tan.logs.replay import Result
-    from epmf_tan.terrain import MapFrame
+    from epmf_tan.logs.recording import Row
+    from epmf_tan.navigation import Navigator
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,27 +39,29 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments.config, arguments)
     # Imported late, so that --help and a mistyped setting answer at once.
     from epmf_tan.cli.report import Report
-    from epmf_tan.logs.replay import open_replay
+    from epmf_tan.logs.opening import open_recording
     from epmf_tan.navigation import Navigator
 
     _check_outputs(arguments, settings)
     with ExitStack() as stack:
-        replay = stack.enter_context(closing(open_replay(arguments.log, settings)))
-        navigator = Navigator(settings)
+        recording = stack.enter_context(closing(open_recording(arguments.log, settings)))
+        navigator = Navigator(recording.with_default_start(settings))
         stack.callback(navigator.terrain.close)
-        if not (navigator.has_start or replay.may_give_start):
+        if not (navigator.has_start or recording.has_starts or recording.has_fixes):
             raise SettingsError(
                 "there is no start: give --start LAT LON, or set start.x and start.y"
             )
         _tell(navigator.notices)
         report = Report(navigator.terrain) if arguments.plot else None
-        results = with_progress(replay.run(navigator), "replay", lambda _: replay.share_done())
+        rows = with_progress(
+            recording.rows(navigator.terrain), "replay", lambda _: recording.share_done()
+        )
         scratch = stack.enter_context(whole_or_nothing(arguments.out))
         with scratch.open("w", encoding="utf-8", newline="") as file:
-            summary = _write(results, file, navigator.terrain.frame, report)
+            summary = _write(rows, file, navigator, report)
         if report:
             report.save(arguments.plot, f"Replay of {arguments.log.resolve().name}")
-    _tell(replay.notices)
+    _tell(recording.notices)
     events = sorted((+navigator.counts).items())
     summary += f"\nEvents                   {', '.join(f'{n} {e}' for e, n in events) or 'none'}"
     print(summary, file=sys.stdout if arguments.out.is_file() else sys.stderr)
@@ -88,16 +90,19 @@ def _check_outputs(arguments: argparse.Namespace, settings: Settings) -> None:
 
 
 def _write(
-    results: Iterable["Result"], file: TextIO, frame: "MapFrame", report: "Report | None"
+    rows: Iterable["Row"], file: TextIO, navigator: "Navigator", report: "Report | None"
 ) -> str:
     """Write the estimates, and return their summary."""
     from epmf_tan.logs.csv_writing import EstimateWriter
+    from epmf_tan.logs.replay import navigate
     from epmf_tan.simulation.scoring import Score
 
+    frame = navigator.terrain.frame
     writer, score = EstimateWriter(file, frame), Score()
     statuses: Counter[str] = Counter()
-    for time, estimate, truth in results:
-        writer.write(time, estimate)
+    for row in rows:
+        estimate, truth = navigate(navigator, row), row.truth.in_frame(frame) if row.truth else None
+        writer.write(row.time, estimate)
         statuses[estimate.status] += 1
         if truth:
             score.add(estimate, *truth)

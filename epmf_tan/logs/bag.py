@@ -33,8 +33,6 @@ class BagTopic(NamedTuple):
 
 def is_bag(path: Path) -> bool:
     """False for what may be a CSV log; an error for what can be neither."""
-    if not path.exists():
-        raise LogError(f"there is no log {path}")
     if path.is_dir() or path.suffix in STORAGE_SUFFIXES or path.name == "metadata.yaml":
         return True
     if path.is_file():

@@ -4,33 +4,25 @@ import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from epmf_tan.errors import LogError
 from epmf_tan.logs.cells import Cells, decimal_mark
+from epmf_tan.logs.recording import Recording, Row, Truth
 from epmf_tan.logs.table import Table
-from epmf_tan.navigation.records import Pair, Record
+from epmf_tan.navigation.records import Record
 from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_COORDINATE
-from epmf_tan.terrain import MapFrame
 from epmf_tan.text import open_text
 
 _ROWS_TO_SNIFF = 200
 _PAIRS = (("vx", "vy"), ("true_lat", "true_lon"), ("true_x", "true_y"))
 
 
-class Row(NamedTuple):
-    time: str
-    """The row's time in seconds, to every digit."""
-    record: Record
-    truth: Pair | None
-
-
-class CsvLog:
+class CsvLog(Recording):
     """Opening checks the header against the settings. `notices` grows as rows are read."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
-        self.notices: list[str] = []
+        super().__init__()
         self._path = path
         self._on_ground = settings.input.range_type == "none"
         self._uses_odometry = settings.motion.model == "odometry"
@@ -54,17 +46,12 @@ class CsvLog:
             return 0.0
         return os.lseek(self._file.fileno(), 0, os.SEEK_CUR) / size
 
-    def rows(self, frame: MapFrame) -> Iterator[Row]:
-        """The truth is given in this frame."""
+    def read(self) -> Iterator[Row]:
         columns = self._table.columns
-        geographic = "true_lat" in columns and frame.georeferenced
-        if "true_lat" in columns and not geographic and "true_x" not in columns:
-            self.notices.append("the map has no CRS, so true_lat and true_lon cannot be scored")
-        truth_names = ("true_lat", "true_lon") if geographic else ("true_x", "true_y")
-        names = ("vx", "vy", "height", "altitude", "range", *truth_names)
+        names = ("vx", "vy", "height", "altitude", "range", *_PAIRS[1], *_PAIRS[2])
         subtracts = "range" in columns
         for line, stamp, time, values in self._values(names):
-            vx, vy, height, altitude, distance, first, second = values
+            vx, vy, height, altitude, distance, latitude, longitude, x, y = values
             if height is None and altitude is not None:
                 if distance is not None and distance > 0:
                     height = altitude - distance
@@ -73,11 +60,11 @@ class CsvLog:
             if altitude is None and self._on_ground:
                 altitude = height
             velocity = None if vx is None or vy is None or not self._uses_odometry else (vx, vy)
-            truth = None if first is None or second is None else (first, second)
-            if truth and geographic:
-                truth = frame.from_geographic(*truth)
-            if truth and not abs(truth[0]) + abs(truth[1]) < MAX_COORDINATE:
-                raise self._table.error(line, f"the truth ({first:g}, {second:g}) is no place")
+            place = None if latitude is None or longitude is None else (latitude, longitude)
+            xy = None if x is None or y is None else (x, y)
+            if (place and abs(place[0]) > 90) or (xy and sum(map(abs, xy)) >= MAX_COORDINATE):
+                raise self._table.error(line, f"the truth {place or xy} is no place")
+            truth = Truth(place, xy) if place or xy else None
             yield Row(time, Record(stamp, velocity, height, altitude), truth)
 
     def _values(self, names: tuple[str, ...]) -> Iterator[tuple[int, int, str, list[float | None]]]:

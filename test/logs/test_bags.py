@@ -7,7 +7,8 @@ import pytest
 from epmf_tan.errors import LogError
 from epmf_tan.logs.bag import Bag, typestore
 from epmf_tan.logs.bag_writing import blank_message
-from epmf_tan.logs.replay import open_replay
+from epmf_tan.logs.opening import open_recording
+from epmf_tan.logs.replay import navigate
 from epmf_tan.messages.conversion import Converter
 from epmf_tan.messages.samples import fill_odometry, fill_range
 from epmf_tan.navigation import Navigator, Status, open_terrain
@@ -60,9 +61,9 @@ def record(path, messages, distribution="jazzy", storage="SQLITE3", compression=
 
 def replay(path, changes=None, settings=SETTINGS):
     settings = settings.updated(changes or {})
-    with closing(open_replay(path, settings)) as run:
-        results = list(run.run(Navigator(settings)))
-    return [estimate for _, estimate, _ in results], run.notices
+    navigator = Navigator(settings)
+    with closing(open_recording(path, settings)) as recording:
+        return [navigate(navigator, row) for row in recording.read()], recording.notices
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 
 from epmf_tan.errors import LogError
 from epmf_tan.logs.csv_log import CsvLog
+from epmf_tan.logs.recording import Row
 from epmf_tan.navigation.records import Record
 from epmf_tan.settings import load_settings
 from epmf_tan.terrain import Datum, MapFrame
@@ -15,9 +16,9 @@ t,vx,vy,height,true_x,true_y
 2,,,1430,,
 """
 EXPECTED = [
-    ("0", Record(0, (0, 0), 1428.25), (10, 20)),
-    ("0.5", Record(500_000_000, (2.553, -7.614)), (11.5, 16)),
-    ("2", Record(2_000_000_000, None, 1430), None),
+    Row("0", Record(0, (0, 0), 1428.25), (10, 20)),
+    Row("0.5", Record(500_000_000, (2.553, -7.614)), (11.5, 16)),
+    Row("2", Record(2_000_000_000, None, 1430), None),
 ]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, BODY = CLEAN.split("\n", 1)
@@ -29,7 +30,8 @@ def read(tmp_path):
         path = tmp_path / "log.csv"
         path.write_bytes(text.encode(encoding))
         with closing(CsvLog(path, load_settings(None, settings))) as log:
-            return list(log.rows(MapFrame(datum)))
+            rows, frame = list(log.read()), MapFrame(datum)
+        return [row._replace(truth=row.truth and row.truth.in_frame(frame)) for row in rows]
 
     return read
 

@@ -1,21 +1,21 @@
 import pytest
 
+from epmf_tan.logs.recording import Row
 from epmf_tan.logs.truth import TruthMatcher
-from epmf_tan.navigation.records import Estimate, Status
+from epmf_tan.navigation.records import Record
 from epmf_tan.terrain import Datum, MapFrame
 from test.messages import rig
 
 
 def paired(*events):
-    """A number is an estimate at that time; anything else is a message of truth."""
-    matcher, pairs = TruthMatcher(MapFrame(Datum(45, 6, 100, 200))), []
+    """A number is a row at that time; anything else is a message of truth."""
+    matcher, frame, rows = TruthMatcher(), MapFrame(Datum(45, 6, 100, 200)), []
     for event in events:
         if isinstance(event, tuple):
-            pairs += matcher.add_truth(event[1])
+            rows += matcher.add_message(event[1])
         else:
-            estimate = Estimate(rig.nanoseconds(event), 0, 0, 1, 0, 1, Status.TRACKING)
-            pairs += matcher.add_estimate(estimate)
-    return [truth for _, truth in [*pairs, *matcher.flush()]]
+            rows += matcher.add_row(rig.nanoseconds(event), Row("", Record(0)))
+    return [row.truth and row.truth.in_frame(frame) for row in [*rows, *matcher.flush()]]
 
 
 def at(t, x):
