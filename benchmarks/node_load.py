@@ -28,12 +28,12 @@ from sensor_msgs.msg import NavSatFix, Range
 from std_srvs.srv import Trigger
 
 from epmf_tan.messages.conversion import stamp_of
-from epmf_tan.messages.samples import fill_odometry, fill_range
+from epmf_tan.messages.simulated import fill_odometry, fill_range
 from epmf_tan.navigation import open_terrain
 from epmf_tan.resources import find_config
-from epmf_tan.ros import topics
-from epmf_tan.ros.discovery import await_navigator
-from epmf_tan.ros.isolation import private_environment
+from epmf_tan.ros.common import topics
+from epmf_tan.ros.common.discovery import await_navigator
+from epmf_tan.ros.common.isolation import private_environment
 from epmf_tan.settings import load_settings
 from epmf_tan.simulation import simulate
 

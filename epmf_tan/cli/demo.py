@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING
 
 from epmf_tan.cli.options import add_run_flags, add_setting_flags, settings_from
 from epmf_tan.errors import StartError, TanError
-from epmf_tan.ros.isolation import private_environment
-from epmf_tan.ros.parameter_files import write_parameters
-from epmf_tan.ros.process import STOP_SIGNALS, require_rclpy
+from epmf_tan.ros.common.isolation import private_environment
+from epmf_tan.ros.common.parameter_files import write_parameters
+from epmf_tan.ros.common.start_and_stop import STOP_SIGNALS, require_rclpy
 from epmf_tan.settings import Settings
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _check_picture(picture: Path, scenario: str, settings: Settings) -> None:
 
 def _draw(terrain: "TerrainMap", track: Path, picture: Path, title: str) -> None:
     from epmf_tan.cli.report import Report
-    from epmf_tan.ros.scorecard import read_track
+    from epmf_tan.ros.simulator.scorecard import read_track
 
     report = Report(terrain)
     for estimate, truth in read_track(track):

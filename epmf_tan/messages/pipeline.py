@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from epmf_tan.errors import SettingsError, StartError
-from epmf_tan.messages.assembly import Assembled, Assembler
-from epmf_tan.messages.backlog import thin
+from epmf_tan.messages.assembly.assembler import Assembled, Assembler
+from epmf_tan.messages.assembly.overload import thin
 from epmf_tan.messages.conversion import Converter, Invalid
-from epmf_tan.messages.ordering import Batch, Ordering
+from epmf_tan.messages.ordering.merger import Batch, Merger
 from epmf_tan.messages.readings import SECOND, Pose, Start, Tally
 from epmf_tan.messages.rotations import Quaternion
 from epmf_tan.navigation import Navigator
@@ -61,15 +61,15 @@ class Pipeline:
             verb = "refused" if cause == "refused" else "dropped"
             self._tally.note(f"{role}_{cause}", f"{role} {verb}: {reason}")
             return
-        self._ordering.add(role, reading, arrival_s)
+        self._merger.add(role, reading, arrival_s)
         # No wait ends here: its message may be the very next to be pushed.
-        while batch := self._ordering.next_batch(-math.inf):
+        while batch := self._merger.next_batch(-math.inf):
             self._assemble(batch)
 
     def poll(self, now_s: float) -> Iterator[Output]:
         """Navigate, one step for each item taken, through all that need wait no longer."""
         while True:
-            if not self._pending and (batch := self._ordering.next_batch(now_s)):
+            if not self._pending and (batch := self._merger.next_batch(now_s)):
                 self._assemble(batch)
             while self._starts and not (
                 self._pending and self._pending[0].arrival_s <= self._starts[0][0]
@@ -81,7 +81,7 @@ class Pipeline:
 
     def flush(self) -> Iterator[Output]:
         """Navigate through everything that is queued, at the end of a recording."""
-        self._ordering.close()
+        self._merger.close()
         return self.poll(math.inf)
 
     def reset(self) -> None:
@@ -92,13 +92,13 @@ class Pipeline:
     @property
     def backlog(self) -> int:
         """About how many estimates are still to come of the messages pushed so far."""
-        return len(self._pending) + len(self._ordering)
+        return len(self._pending) + len(self._merger)
 
     def next_deadline(self) -> float | None:
         """When `poll` has work even if nothing arrives. It may lie in the past."""
         if self._pending:
             return self._pending[0].arrival_s
-        deadline = self._starts[0][0] if self._starts else self._ordering.deadline()
+        deadline = self._starts[0][0] if self._starts else self._merger.deadline()
         return None if deadline == math.inf else deadline
 
     def missing_inputs(self, now_s: float) -> list[str]:
@@ -106,7 +106,7 @@ class Pipeline:
         stale_s = self._settings.input.stale_after
         return [
             role
-            for role, stream in self._ordering.streams.items()
+            for role, stream in self._merger.streams.items()
             if now_s - stream.arrival_s > max(stale_s, 2.5 * stream.interval_ns / SECOND)
         ]
 
@@ -117,7 +117,7 @@ class Pipeline:
         return warnings
 
     def _clear(self) -> None:
-        self._ordering = Ordering(self._settings, self._tally)
+        self._merger = Merger(self._settings, self._tally)
         self._assembler = Assembler(self._settings, self._tally)
         self._pending: deque[Assembled] = deque()
         self._starts: deque[tuple[float, Start]] = deque(maxlen=8)
@@ -143,7 +143,7 @@ class Pipeline:
         except StartError as error:
             self._tally.note("initialpose_refused", f"initialpose refused: {error}")
         else:
-            self._assembler.ledger.forgive()
+            self._assembler.owed_motion.forgive()
 
     def _navigate(self, assembled: Assembled) -> Output:
         record = assembled.record

@@ -1,1 +1,1 @@
-"""The two ROS 2 nodes. The only part of the package that imports rclpy."""
+"""The ROS 2 nodes: an executable and a folder for each. No other part imports rclpy."""

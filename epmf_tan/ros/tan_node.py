@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from epmf_tan.ros.process import StopSignal, run_process
+from epmf_tan.ros.common.start_and_stop import StopSignal, run_process
 
 
 def main() -> int:
@@ -11,13 +11,13 @@ def main() -> int:
 
 
 def _run(stop: StopSignal) -> int:
-    from epmf_tan.ros.session import own_arguments, ros_session
+    from epmf_tan.ros.common.rclpy_context import own_arguments, rclpy_context
 
     own_arguments(argparse.ArgumentParser("tan_node", description="Navigate by the terrain."))
 
-    from epmf_tan.ros.navigator_node import NavigatorNode
+    from epmf_tan.ros.navigator.node import NavigatorNode
 
-    with ros_session(stop) as executor:
+    with rclpy_context(stop) as executor:
         return NavigatorNode(executor, stop).run()
 
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from epmf_tan.ros.process import StopSignal, run_process
+from epmf_tan.ros.common.start_and_stop import StopSignal, run_process
 
 
 def main() -> int:
@@ -12,7 +12,7 @@ def main() -> int:
 
 
 def _run(stop: StopSignal) -> int:
-    from epmf_tan.ros.session import own_arguments, ros_session
+    from epmf_tan.ros.common.rclpy_context import own_arguments, rclpy_context
 
     parser = argparse.ArgumentParser("tan_simulator", description="Fly a scenario and score it.")
     parser.add_argument(
@@ -20,10 +20,10 @@ def _run(stop: StopSignal) -> int:
     )
     arguments = own_arguments(parser)
 
-    from epmf_tan.ros.scorecard import Scorecard
-    from epmf_tan.ros.simulator_node import SimulatorNode
+    from epmf_tan.ros.simulator.node import SimulatorNode
+    from epmf_tan.ros.simulator.scorecard import Scorecard
 
-    with ros_session(stop) as executor, Scorecard(arguments.track) as scorecard:
+    with rclpy_context(stop) as executor, Scorecard(arguments.track) as scorecard:
         SimulatorNode(executor, stop, scorecard).run()
         print(scorecard.summary(), flush=True)
     return 0

@@ -10,7 +10,7 @@ from epmf_tan.logs.bag_writing import blank_message
 from epmf_tan.logs.opening import open_recording
 from epmf_tan.logs.replay import navigate
 from epmf_tan.messages.conversion import Converter
-from epmf_tan.messages.samples import fill_odometry, fill_range
+from epmf_tan.messages.simulated import fill_odometry, fill_range
 from epmf_tan.navigation import Navigator, Status, open_terrain
 from epmf_tan.settings import load_settings
 from epmf_tan.simulation import simulate

@@ -12,7 +12,7 @@ def ros():
     """A context in this worker's own domain, which the processes that it starts inherit."""
     import rclpy
 
-    from epmf_tan.ros.isolation import private_environment
+    from epmf_tan.ros.common.isolation import private_environment
 
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
     run = os.getppid() if "PYTEST_XDIST_WORKER" in os.environ else os.getpid()

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 
 from epmf_tan.messages.conversion import stamp_of
-from epmf_tan.messages.samples import fill_odometry, fill_range
+from epmf_tan.messages.simulated import fill_odometry, fill_range
 from epmf_tan.navigation import Navigator, open_terrain
 from epmf_tan.simulation import simulate
 

@@ -3,7 +3,7 @@
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from epmf_tan.ros import topics
+from epmf_tan.ros.common import topics
 from test.ros.processes import wait_until
 
 RELIABLE = topics.queued("reliable", 5000)

@@ -15,9 +15,9 @@ from std_msgs.msg import String
 
 from epmf_tan.messages import input_topics
 from epmf_tan.messages.conversion import stamp_of
-from epmf_tan.ros.discovery import await_navigator
-from epmf_tan.ros.inputs import message_class
-from epmf_tan.ros.parameter_files import as_parameter
+from epmf_tan.ros.common.discovery import await_navigator
+from epmf_tan.ros.common.parameter_files import as_parameter
+from epmf_tan.ros.navigator.inputs import message_class
 from epmf_tan.settings import load_settings, specs
 from test.ros.probe import RELIABLE, Probe
 

@@ -10,7 +10,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 from matplotlib.image import imread
 
 from epmf_tan.cli.main import main
-from epmf_tan.ros.isolation import private_environment
+from epmf_tan.ros.common.isolation import private_environment
 from test.ros.processes import NodeProcess, score_in
 
 

@@ -9,7 +9,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 from sensor_msgs.msg import NavSatFix
 
 from epmf_tan.resources import demo_map, share_folder
-from epmf_tan.ros.outputs import fill_header
+from epmf_tan.ros.navigator.outputs import fill_header
 from epmf_tan.settings import load_settings, specs
 from test.ros.flights import SECOND, cruise
 

@@ -10,7 +10,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from rcl_interfaces.srv import GetParameters
 
-from epmf_tan.ros.discovery import await_navigator
+from epmf_tan.ros.common.discovery import await_navigator
 from test.ros.probe import Probe
 from test.ros.processes import NodeProcess
 

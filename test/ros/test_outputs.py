@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from epmf_tan.messages.conversion import stamp_of
 from epmf_tan.navigation import open_terrain
-from epmf_tan.ros.topics import LATCHED
+from epmf_tan.ros.common.topics import LATCHED
 from test.ros.flights import (
     SECOND,
     START,

@@ -17,8 +17,8 @@ from sensor_msgs.msg import Range
 
 from epmf_tan.cli.main import main
 from epmf_tan.resources import find_config
-from epmf_tan.ros.discovery import await_navigator
-from epmf_tan.ros.inputs import message_class
+from epmf_tan.ros.common.discovery import await_navigator
+from epmf_tan.ros.navigator.inputs import message_class
 from epmf_tan.settings import load_settings
 from test.ros.flights import numbers, samples_of
 from test.ros.probe import RELIABLE

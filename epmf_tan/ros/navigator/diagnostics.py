@@ -9,8 +9,8 @@ from rclpy.node import Node
 
 from epmf_tan.messages import Output, Pipeline
 from epmf_tan.navigation import Estimate, Navigator, Status
-from epmf_tan.ros import topics
-from epmf_tan.ros.inputs import Inputs
+from epmf_tan.ros.common import topics
+from epmf_tan.ros.navigator.inputs import Inputs
 
 _RECEIVED = "_received"
 _OVERLOAD_ENDINGS = ("_queue_full", "_shed", "_merged")

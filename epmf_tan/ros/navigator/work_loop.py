@@ -11,12 +11,12 @@ from std_msgs.msg import String
 from epmf_tan.messages import Output, Pipeline
 from epmf_tan.navigation import Navigator
 from epmf_tan.navigation.records import Status
-from epmf_tan.ros import topics
-from epmf_tan.ros.diagnostics import Diagnostics
-from epmf_tan.ros.inputs import Inputs
-from epmf_tan.ros.outputs import Outputs
-from epmf_tan.ros.throttle import ThrottledLog
-from epmf_tan.ros.views import Views
+from epmf_tan.ros.common import topics
+from epmf_tan.ros.common.throttled_log import ThrottledLog
+from epmf_tan.ros.navigator.diagnostics import Diagnostics
+from epmf_tan.ros.navigator.inputs import Inputs
+from epmf_tan.ros.navigator.outputs import Outputs
+from epmf_tan.ros.navigator.views import Views
 
 # Services and diagnostics get their turn after this long, or after one longer step.
 _SLICE_SECONDS = 0.05
@@ -24,7 +24,7 @@ _SHORTEST_SLEEP_NS = 100_000
 _THINNED_PERIOD_NS = 50_000_000
 
 
-class Engine:
+class WorkLoop:
     """Runs in the executor's one thread. During a slow step, DDS queues what arrives."""
 
     def __init__(self, node: Node, navigator: Navigator) -> None:

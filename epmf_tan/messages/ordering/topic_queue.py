@@ -22,7 +22,7 @@ class Entry(NamedTuple):
     reading: Reading
 
 
-class Stream:
+class TopicQueue:
     def __init__(self, role: str, delay_ns: int = 0) -> None:
         self.role = role
         self.delay_ns = delay_ns

@@ -7,7 +7,7 @@ from epmf_tan.navigation.records import Pair
 _REPAY_SECONDS = 1.0
 
 
-class MotionLedger:
+class OwedMotion:
     """The navigator coasts at its last velocity; the difference from the real one is owed."""
 
     def __init__(self, max_speed: float) -> None:

@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from epmf_tan.errors import SettingsError
-from epmf_tan.ros.process import StopSignal
+from epmf_tan.ros.common.start_and_stop import StopSignal
 
 
 def own_arguments(parser: argparse.ArgumentParser) -> argparse.Namespace:
@@ -29,7 +29,7 @@ def own_arguments(parser: argparse.ArgumentParser) -> argparse.Namespace:
 
 
 @contextmanager
-def ros_session(stop: StopSignal) -> Iterator[SingleThreadedExecutor]:
+def rclpy_context(stop: StopSignal) -> Iterator[SingleThreadedExecutor]:
     """Start ROS. On the way out destroy the executor's nodes, so that peers see them leave."""
     stop.wake = lambda: None
     try:

@@ -7,8 +7,8 @@ If the stream's next message follows on from it, time has jumped; if not, it was
 import math
 from collections.abc import Sequence
 
+from epmf_tan.messages.ordering.topic_queue import EPOCH, LONGEST_PAUSE, NEVER, Entry, TopicQueue
 from epmf_tan.messages.readings import SECOND, Reading, Tally
-from epmf_tan.messages.streams import EPOCH, LONGEST_PAUSE, NEVER, Entry, Stream
 from epmf_tan.settings import Settings
 
 _MOST_SUSPECTS = 4
@@ -17,11 +17,15 @@ _PLAUSIBLE_PAUSE = 900 * SECOND
 _HOPELESS_LAG = 10 * SECOND
 
 
-class Timeline:
+class TimeJumps:
     """`pacers` are the streams that make estimates, the lead first; `aids` are the others."""
 
     def __init__(
-        self, pacers: Sequence[Stream], aids: Sequence[Stream], settings: Settings, tally: Tally
+        self,
+        pacers: Sequence[TopicQueue],
+        aids: Sequence[TopicQueue],
+        settings: Settings,
+        tally: Tally,
     ) -> None:
         self.released = NEVER
         """The key of the last estimate."""
@@ -34,7 +38,7 @@ class Timeline:
         self._last_arrival_s = -math.inf
         self._shut_out_s = math.inf
 
-    def admit(self, stream: Stream, reading: Reading, arrival_s: float) -> None:
+    def admit(self, stream: TopicQueue, reading: Reading, arrival_s: float) -> None:
         entry = Entry(reading.stamp_ns, arrival_s, reading)
         self._last_arrival_s = arrival_s
         epoch = self._epoch_for(stream, entry)
@@ -68,11 +72,11 @@ class Timeline:
         for stream in self._streams:
             self._drop_suspects(stream)
 
-    def _believable(self, stream: Stream, witnesses: int) -> bool:
+    def _believable(self, stream: TopicQueue, witnesses: int) -> bool:
         step = stream.suspects[-1].key - stream.stamp
         return step <= _PLAUSIBLE_PAUSE if step > 0 else witnesses > 1
 
-    def _epoch_for(self, stream: Stream, entry: Entry) -> int | None:
+    def _epoch_for(self, stream: TopicQueue, entry: Entry) -> int | None:
         stamp = entry.key
         continues = (
             stream.started
@@ -93,7 +97,7 @@ class Timeline:
             return others[0].epoch
         return None
 
-    def _strayed(self, stream: Stream, stamp: int) -> bool:
+    def _strayed(self, stream: TopicQueue, stamp: int) -> bool:
         """Whether the stream jumped alone, long ago, and yet tells the same time as the lead."""
         lead = self._pacers[0]
         return (
@@ -102,7 +106,7 @@ class Timeline:
             and lead.arrival_s > stream.first_arrival_s + self._silence_s
         )
 
-    def _vouches(self, other: Stream, stream: Stream, entry: Entry) -> bool:
+    def _vouches(self, other: TopicQueue, stream: TopicQueue, entry: Entry) -> bool:
         """Whether the other stream has been at this time, and so explains the step to it."""
         stamp = entry.key
         if stamp > other.now_ns(entry.arrival_s) + min(other.stride_ns, stream.stride_ns):
@@ -113,7 +117,7 @@ class Timeline:
             return stamp >= other.first_stamp - self._back_ns
         return other is self._pacers[0] and stamp >= other.stamp - self._back_ns
 
-    def _settle_suspects(self, stream: Stream, entry: Entry) -> None:
+    def _settle_suspects(self, stream: TopicQueue, entry: Entry) -> None:
         for suspect in reversed(stream.suspects):
             after_pause = 0 < suspect.key - stream.stamp <= LONGEST_PAUSE
             reach = max(stream.stride_ns, LONGEST_PAUSE if after_pause else self._back_ns)
@@ -122,7 +126,7 @@ class Timeline:
                 self._jump(stream, suspect)
                 return
 
-    def _jump(self, stream: Stream, entry: Entry) -> None:
+    def _jump(self, stream: TopicQueue, entry: Entry) -> None:
         self._drop_suspects(stream)
         epoch = self._epoch_for(stream, entry)
         if epoch is None:
@@ -138,7 +142,7 @@ class Timeline:
                 self._drop_suspects(other)
                 self._file(other, fits, vouched)
 
-    def _ran_ahead_alone(self, stream: Stream, entry: Entry) -> bool:
+    def _ran_ahead_alone(self, stream: TopicQueue, entry: Entry) -> bool:
         """Whether the step back only ends an excursion of which nothing has been used."""
         lead = self._pacers[0]
         if stream.queue and stream.stamp == stream.first_stamp:
@@ -149,7 +153,7 @@ class Timeline:
             stream.queue[0].key > lead.key + min(lead.stride_ns, self._back_ns)
         )
 
-    def _file(self, stream: Stream, epoch: int, entry: Entry) -> None:
+    def _file(self, stream: TopicQueue, epoch: int, entry: Entry) -> None:
         if epoch < stream.epoch:
             self._note_wild(stream, stream.forget())
         if stream is self._pacers[0] and self._lead_is_shut_out(stream.key_of(epoch, entry.key)):
@@ -181,12 +185,12 @@ class Timeline:
             self._shut_out_s = min(self._shut_out_s, self._last_arrival_s)
         return self._last_arrival_s > self._shut_out_s + self._silence_s
 
-    def _drop_suspects(self, stream: Stream, keep: int = 0) -> None:
+    def _drop_suspects(self, stream: TopicQueue, keep: int = 0) -> None:
         surplus = max(len(stream.suspects) - keep, 0)
         del stream.suspects[:surplus]
         self._note_wild(stream, surplus)
 
-    def _note_wild(self, stream: Stream, count: int) -> None:
+    def _note_wild(self, stream: TopicQueue, count: int) -> None:
         if count:
             text = f"{stream.role} dropped: its stamp is far from those around it"
             self._tally.note(f"{stream.role}_wild_stamp", text, count)

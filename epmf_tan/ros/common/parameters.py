@@ -12,7 +12,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 from rclpy.validate_topic_name import validate_topic_name
 
 from epmf_tan.errors import SettingsError
-from epmf_tan.ros.parameter_files import as_parameter
+from epmf_tan.ros.common.parameter_files import as_parameter
 from epmf_tan.settings import Settings, load_settings, specs
 from epmf_tan.settings.catalogue import spec_of
 from epmf_tan.settings.files import is_ros_parameter

@@ -14,7 +14,7 @@ _TREND_BASE = SECOND // 2
 _SPARE = 256
 
 
-class Track(Generic[Value]):
+class History(Generic[Value]):
     """`mix(a, b, share)` lies between two values; with `trends`, also beyond the second."""
 
     def __init__(

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from epmf_tan.messages.ledger import MotionLedger
-from epmf_tan.messages.odometry import Continuity, Step, turned_pair
-from epmf_tan.messages.ordering import Batch
+from epmf_tan.messages.assembly.continuity import Continuity, Step, turned_pair
+from epmf_tan.messages.assembly.history import History
+from epmf_tan.messages.assembly.owed_motion import OwedMotion
+from epmf_tan.messages.ordering.merger import Batch
+from epmf_tan.messages.ordering.topic_queue import NEVER, Entry
 from epmf_tan.messages.readings import SECOND, Pose, Reading, Tally
 from epmf_tan.messages.rotations import LEVEL, Quaternion, Vector, blend, rotate, yaw_of
-from epmf_tan.messages.streams import NEVER, Entry
 from epmf_tan.messages.topics import roles_of
-from epmf_tan.messages.tracks import Track
 from epmf_tan.navigation.records import Fix, Pair, Record
 from epmf_tan.settings import Settings
 from epmf_tan.terrain.frame import WGS84
@@ -40,12 +40,12 @@ class Assembler:
         self._tally = tally
         stale_ns = round(settings.input.stale_after * SECOND)
         self._aiding_delay_ns = round(settings.input.aiding_delay * SECOND)
-        self._altitudes = Track(_mix_numbers, stale_ns, trends=True)
-        self._attitudes = Track(blend, stale_ns)
-        self._poses = Track(_mix_poses, stale_ns)
-        self._fixes: Track[Fix] = Track(lambda first, _, __: first, stale_ns)
+        self._altitudes = History(_mix_numbers, stale_ns, trends=True)
+        self._attitudes = History(blend, stale_ns)
+        self._poses = History(_mix_poses, stale_ns)
+        self._fixes: History[Fix] = History(lambda first, _, __: first, stale_ns)
         self._continuity = Continuity(settings)
-        self.ledger = MotionLedger(settings.motion.max_speed)
+        self.owed_motion = OwedMotion(settings.motion.max_speed)
         self._least_steepness = math.cos(math.radians(settings.input.max_tilt))
         self._velocity: Pair | None = None
         self._odom_frame = self._body_frame = ""
@@ -110,16 +110,16 @@ class Assembler:
         self._stamp = stamp
         fix = self._new_fix(stamp) if self._roles.fix else None
         if velocity is None:
-            self.ledger.coast(seconds)
+            self.owed_motion.coast(seconds)
         else:
-            velocity = self.ledger.move(velocity, seconds)
+            velocity = self.owed_motion.move(velocity, seconds)
         if fix is not None:
-            self.ledger.forgive()
+            self.owed_motion.forgive()
         altitude = self._altitudes.at(stamp, self._aiding_delay_ns)
         attitude = self._attitudes.at(stamp)
         height, offset = None, _HERE
-        # Heights would correct the very error that the ledger is going to make up for.
-        if not self._roles.motion or (velocity is not None and self.ledger.settled):
+        # Heights would correct the very error that the owed motion is going to make up for.
+        if not self._roles.motion or (velocity is not None and self.owed_motion.settled):
             if entry.reading.beam is not None:
                 height, offset = self._where_beam_lands(entry.reading.beam, altitude, attitude)
             elif not self._roles.range:

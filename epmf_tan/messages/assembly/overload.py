@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from epmf_tan.messages.assembly import Assembled
+from epmf_tan.messages.assembly.assembler import Assembled
 from epmf_tan.messages.readings import Tally
 
 

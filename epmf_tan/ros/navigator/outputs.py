@@ -10,8 +10,9 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from epmf_tan.messages import Output
 from epmf_tan.messages.rotations import LEVEL, Quaternion, Vector
 from epmf_tan.navigation.records import Status
-from epmf_tan.ros import placement, topics
-from epmf_tan.ros.throttle import ThrottledLog
+from epmf_tan.ros.common import topics
+from epmf_tan.ros.common.throttled_log import ThrottledLog
+from epmf_tan.ros.navigator import geometry
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import MapFrame
 
@@ -59,7 +60,7 @@ class Outputs:
     def _publish_position(self, output: Output) -> None:
         estimate = output.estimate
         position = (estimate.x, estimate.y, output.altitude or 0.0)
-        orientation = placement.in_map_frame(
+        orientation = geometry.in_map_frame(
             output.orientation or LEVEL,
             self._frame.east_north_to_frame(estimate.x, estimate.y),
         )
@@ -94,7 +95,7 @@ class Outputs:
                 message.status.status = NavSatStatus.STATUS_FIX
             place = estimate.x, estimate.y
             message.latitude, message.longitude = map(float, self._frame.to_geographic(*place))
-            east, cross, north = placement.east_north_covariance(
+            east, cross, north = geometry.east_north_covariance(
                 estimate, self._frame.east_north_to_frame(*place)
             )
             message.altitude, up = self._ellipsoidal_altitude(output)
@@ -129,7 +130,7 @@ class Outputs:
         link = TransformStamped(child_frame_id=output.odom_frame)
         stamp_ns = output.estimate.stamp_ns + round(self._options.transform_tolerance * 1e9)
         fill_header(link.header, stamp_ns, self._options.map_frame)
-        translation, rotation = placement.odom_in_map((position, orientation), output.odom_pose)
+        translation, rotation = geometry.odom_in_map((position, orientation), output.odom_pose)
         _fill(link.transform.translation, translation)
         _fill(link.transform.rotation, rotation)
         return TFMessage(transforms=[link])
@@ -149,6 +150,6 @@ def _fill(field: Any, values: Vector | Quaternion) -> None:
 def _odometry_message(output: Output, pose: Any, orientation: Quaternion) -> Any:
     message = Odometry(header=pose.header, child_frame_id=output.body_frame, pose=pose.pose)
     velocity = (*output.estimate.velocity, 0.0)
-    _fill(message.twist.twist.linear, placement.in_body_frame(velocity, orientation))
+    _fill(message.twist.twist.linear, geometry.in_body_frame(velocity, orientation))
     message.twist.covariance[::7] = UNESTIMATED_VARIANCE
     return message

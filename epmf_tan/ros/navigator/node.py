@@ -10,10 +10,10 @@ from std_srvs.srv import Trigger
 
 from epmf_tan.errors import TanError
 from epmf_tan.navigation import Navigator, open_terrain
-from epmf_tan.ros.engine import Engine
-from epmf_tan.ros.parameters import Parameters
-from epmf_tan.ros.process import StopSignal
-from epmf_tan.ros.throttle import ThrottledLog
+from epmf_tan.ros.common.parameters import Parameters
+from epmf_tan.ros.common.start_and_stop import StopSignal
+from epmf_tan.ros.common.throttled_log import ThrottledLog
+from epmf_tan.ros.navigator.work_loop import WorkLoop
 
 
 class NavigatorNode(LifecycleNode):  # type: ignore[misc]
@@ -24,10 +24,10 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         executor.add_node(self)
         self._stop = stop
         self._log = ThrottledLog(self)
-        self._engine: Engine | None = None
+        self._loop: WorkLoop | None = None
         self._options = Parameters(self, self._frozen_because)
-        self._offer("tan/reset", Engine.reset, "back at the configured start")
-        self._offer("tan/search", Engine.search, "searching")
+        self._offer("tan/reset", WorkLoop.reset, "back at the configured start")
+        self._offer("tan/search", WorkLoop.search, "searching")
 
     def run(self) -> int:
         """Spin until a signal comes. Returns only if starting by itself fails."""
@@ -53,12 +53,12 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         return self._attempt(self._configure)
 
     def on_activate(self, state: Any) -> Any:
-        assert self._engine
-        return self._attempt(self._engine.start)
+        assert self._loop
+        return self._attempt(self._loop.start)
 
     def on_deactivate(self, state: Any) -> Any:
-        assert self._engine
-        return self._attempt(self._engine.stop)
+        assert self._loop
+        return self._attempt(self._loop.stop)
 
     def on_cleanup(self, state: Any) -> Any:
         return self._attempt(self._release)
@@ -71,7 +71,7 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         try:
             navigator = Navigator(settings, terrain)
             self._stop.run_aside(navigator.warm_up)
-            self._engine = Engine(self, navigator)
+            self._loop = WorkLoop(self, navigator)
         except Exception:
             terrain.close()
             raise
@@ -81,9 +81,9 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
             self.get_logger().info(notice)
 
     def _release(self) -> None:
-        engine, self._engine = self._engine, None
-        if engine:
-            engine.close()
+        loop, self._loop = self._loop, None
+        if loop:
+            loop.close()
 
     def _attempt(self, transition: Callable[[], None]) -> Any:
         """rclpy swallows a transition's exception without a word, so report it here."""
@@ -98,14 +98,14 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         return TransitionCallbackReturn.SUCCESS
 
     def _frozen_because(self) -> str:
-        return "deactivate and clean up the node, set it, then configure" if self._engine else ""
+        return "deactivate and clean up the node, set it, then configure" if self._loop else ""
 
-    def _offer(self, name: str, action: Callable[[Engine], None], done: str) -> None:
+    def _offer(self, name: str, action: Callable[[WorkLoop], None], done: str) -> None:
         def serve(request: Any, response: Any) -> Any:
             try:
-                if self._engine is None:
+                if self._loop is None:
                     raise TanError("the node is not configured")
-                action(self._engine)
+                action(self._loop)
                 response.success, response.message = True, done
             except TanError as error:
                 response.success, response.message = False, str(error)

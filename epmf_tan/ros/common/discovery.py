@@ -7,7 +7,7 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.node import Node
 
-from epmf_tan.ros import topics
+from epmf_tan.ros.common import topics
 
 _RETRY_SECONDS = 0.5
 

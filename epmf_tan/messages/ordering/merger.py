@@ -7,9 +7,9 @@ cannot say that a message is late; they say only whether one is to be expected.
 import math
 from typing import NamedTuple
 
+from epmf_tan.messages.ordering.time_jumps import TimeJumps
+from epmf_tan.messages.ordering.topic_queue import EPOCH, NEVER, Entry, TopicQueue
 from epmf_tan.messages.readings import SECOND, Reading, Tally
-from epmf_tan.messages.streams import EPOCH, NEVER, Entry, Stream
-from epmf_tan.messages.timeline import Timeline
 from epmf_tan.messages.topics import roles_of
 from epmf_tan.settings import Settings
 
@@ -27,20 +27,20 @@ class Batch(NamedTuple):
     restart: bool
 
 
-class Ordering:
+class Merger:
     def __init__(self, settings: Settings, tally: Tally) -> None:
         roles, chosen = roles_of(settings), settings.input
         delay_ns = round(chosen.aiding_delay * SECOND)
         self.streams = {
-            role: Stream(role, delay_ns if role in _SLOW_ROLES and role != roles.lead else 0)
+            role: TopicQueue(role, delay_ns if role in _SLOW_ROLES and role != roles.lead else 0)
             for role in roles.sensors
         }
         self._lead = self.streams[roles.lead]
         self._followers = [s for s in self.streams.values() if s is not self._lead]
         self._aids = [stream for stream in self._followers if stream.role != "range"]
         ranges = [stream for stream in self._followers if stream.role == "range"]
-        self._ranges = ranges[0] if ranges else Stream("range")
-        self._timeline = Timeline([self._lead, *ranges], self._aids, settings, tally)
+        self._ranges = ranges[0] if ranges else TopicQueue("range")
+        self._jumps = TimeJumps([self._lead, *ranges], self._aids, settings, tally)
         self._max_wait_s = chosen.max_wait
         self._grace_s = min(_GRACE_S, chosen.max_wait)
         self._stale_s = chosen.stale_after
@@ -53,17 +53,17 @@ class Ordering:
         return len(self._lead.queue) + len(self._ranges.queue)
 
     def add(self, role: str, reading: Reading, arrival_s: float) -> None:
-        self._timeline.admit(self.streams[role], reading, arrival_s)
+        self._jumps.admit(self.streams[role], reading, arrival_s)
 
     def deadline(self) -> float:
         """When the next batch is ready if nothing more arrives; infinite if there is none."""
         source = self._next_source()
-        return min(self._ready_at(source) if source else math.inf, self._timeline.deadline())
+        return min(self._ready_at(source) if source else math.inf, self._jumps.deadline())
 
     def next_batch(self, now_s: float) -> Batch | None:
         """With a time of -inf, only a batch that waits for nothing."""
-        if now_s >= self._timeline.deadline():
-            self._timeline.believe_suspects()
+        if now_s >= self._jumps.deadline():
+            self._jumps.believe_suspects()
         source = self._next_source()
         if source is None:
             return None
@@ -73,10 +73,10 @@ class Ordering:
 
     def close(self) -> None:
         """No more messages will come to settle the stamps in doubt."""
-        self._timeline.believe_suspects()
-        self._timeline.drop_suspects()
+        self._jumps.believe_suspects()
+        self._jumps.drop_suspects()
 
-    def _next_source(self) -> Stream | None:
+    def _next_source(self) -> TopicQueue | None:
         """The stream whose first reading ends the next batch."""
         lead, ranges = self._lead, self._ranges
         if not lead.queue:
@@ -85,7 +85,7 @@ class Ordering:
         in_gap = key - lead.released[1] > self._stale_ns
         return ranges if in_gap and ranges.queue and ranges.queue[0].key < key else lead
 
-    def _ready_at(self, source: Stream) -> float:
+    def _ready_at(self, source: TopicQueue) -> float:
         head = source.queue[0]
         ready_s = -math.inf if self._lead.queue else self._lead_given_up_at(head)
         for stream in self._followers:
@@ -97,7 +97,7 @@ class Ordering:
                 ready_s = max(ready_s, head.arrival_s + self._max_wait_s)
         return ready_s
 
-    def _wait_for(self, stream: Stream, source: Stream) -> float:
+    def _wait_for(self, stream: TopicQueue, source: TopicQueue) -> float:
         if stream.released == source.released:
             # The two have been stamped alike, so they will be again, however irregularly.
             return self._max_wait_s
@@ -130,7 +130,7 @@ class Ordering:
         restart = opens_epoch and self._epoch_start != NEVER
         if opens_epoch:
             self._epoch_start = key
-        self._timeline.released = key
+        self._jumps.released = key
         lead = self._lead.take_through(key)
         self._without_lead = not lead
         earliest = self._epoch * EPOCH

@@ -11,8 +11,8 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 from epmf_tan.messages import Pipeline, input_topics
-from epmf_tan.ros import topics
-from epmf_tan.ros.throttle import ThrottledLog
+from epmf_tan.ros.common import topics
+from epmf_tan.ros.common.throttled_log import ThrottledLog
 from epmf_tan.settings import Settings
 
 

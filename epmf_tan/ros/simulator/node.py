@@ -16,14 +16,14 @@ from std_msgs.msg import String
 
 from epmf_tan.errors import SettingsError, TanError
 from epmf_tan.messages.conversion import stamp_of
-from epmf_tan.messages.samples import fill_odometry, fill_range, fill_truth
+from epmf_tan.messages.simulated import fill_odometry, fill_range, fill_truth
 from epmf_tan.navigation import Estimate, Navigator, Status, open_terrain
 from epmf_tan.navigation.records import Pair
-from epmf_tan.ros import topics
-from epmf_tan.ros.discovery import await_navigator, navigator_name
-from epmf_tan.ros.parameters import Parameters
-from epmf_tan.ros.process import StopSignal
-from epmf_tan.ros.scorecard import Scorecard
+from epmf_tan.ros.common import topics
+from epmf_tan.ros.common.discovery import await_navigator, navigator_name
+from epmf_tan.ros.common.parameters import Parameters
+from epmf_tan.ros.common.start_and_stop import StopSignal
+from epmf_tan.ros.simulator.scorecard import Scorecard
 from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample, simulate
 

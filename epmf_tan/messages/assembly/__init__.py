@@ -1,0 +1,1 @@
+"""The third stage: ordered readings become the navigator's records."""

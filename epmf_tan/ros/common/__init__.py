@@ -1,0 +1,1 @@
+"""What the nodes share: their start and stop, parameters, topics and logging."""
