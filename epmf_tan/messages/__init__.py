@@ -2,9 +2,23 @@
 
 Messages pass three stages: `conversion` checks them, `ordering` merges them by stamp, and
 `assembly` makes the navigator's records. Results so depend on stamps, not on delivery.
+`RecordStream` joins the three, and `Pipeline` puts a navigator behind it.
 """
 
+from epmf_tan.messages.assembly.assembler import Assembled
 from epmf_tan.messages.pipeline import Output, Pipeline
+from epmf_tan.messages.readings import Start
+from epmf_tan.messages.record_stream import Event, RecordStream, Restart
 from epmf_tan.messages.topics import InputTopic, input_topics
 
-__all__ = ["InputTopic", "Output", "Pipeline", "input_topics"]
+__all__ = [
+    "Assembled",
+    "Event",
+    "InputTopic",
+    "Output",
+    "Pipeline",
+    "RecordStream",
+    "Restart",
+    "Start",
+    "input_topics",
+]

@@ -23,6 +23,8 @@ class Assembled(NamedTuple):
     """A record, and what the outputs need beside its estimate."""
 
     record: Record
+    stamp_ns: int
+    """The messages' own stamp. The record's leaves out any setting of their clock."""
     seconds: float
     """Since the record before."""
     orientation: Quaternion | None
@@ -126,7 +128,7 @@ class Assembler:
                 height, offset = self._new_ground_height(stamp)
         record = Record(stamp, velocity, height, altitude, offset, fix)
         pose, frames = self._poses.at(stamp), (self._odom_frame, self._body_frame)
-        return Assembled(record, seconds, attitude, pose, *frames, entry.arrival_s)
+        return Assembled(record, stamp, seconds, attitude, pose, *frames, entry.arrival_s)
 
     def _where_beam_lands(
         self, beam: Vector, altitude: float | None, attitude: Quaternion | None

@@ -1,0 +1,152 @@
+"""The one path from messages to records, for the node and for every kind of recording."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from epmf_tan.messages.assembly.assembler import Assembled, Assembler
+from epmf_tan.messages.assembly.overload import thin
+from epmf_tan.messages.conversion import Converter, Invalid
+from epmf_tan.messages.ordering.merger import Batch, Merger
+from epmf_tan.messages.readings import SECOND, Start, Tally
+from epmf_tan.settings import Settings
+
+# A longer step ahead is a clock being set, as when a computer with no battery finds the date.
+_CLOCK_STEP_NS = 86_400 * SECOND
+
+
+class Restart(NamedTuple):
+    """Time went back: the records that follow are a new run."""
+
+
+Event = Assembled | Start | Restart
+"""For a navigator they mean `step(event.record)`, `start_at(*event)` and `reset()`."""
+
+
+class RecordStream:
+    """Not thread-safe. Times are seconds of any one clock that never goes back.
+
+    `counts` has `<role>_received` for each role; every other key is a drop or an event.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._converter = Converter(settings)
+        self._tally = Tally()
+        self.counts = self._tally.counts
+        self.clear()
+
+    def push(self, role: str, message: Any, arrival_s: float) -> None:
+        """Check and queue a message, and count it if it is dropped."""
+        self.counts[f"{role}_received"] += 1
+        try:
+            if role == "initialpose":
+                self._starts.append((arrival_s, self._converter.start(message)))
+                return
+            reading = self._converter.reading(role, message)
+        except Invalid as invalid:
+            cause, reason = invalid.args
+            verb = "refused" if cause == "refused" else "dropped"
+            self._tally.note(f"{role}_{cause}", f"{role} {verb}: {reason}")
+            return
+        self._merger.add(role, reading, arrival_s)
+        # No wait ends here: its message may be the very next to be pushed.
+        while batch := self._merger.next_batch(-math.inf):
+            self._assemble(batch)
+
+    def poll(self, now_s: float) -> Iterator[Event]:
+        """All that need wait no longer. The caller may stop after any event, and lose nothing."""
+        while True:
+            if not self._pending and (batch := self._merger.next_batch(now_s)):
+                self._assemble(batch)
+            while self._starts and not (
+                self._pending and self._pending[0].arrival_s <= self._starts[0][0]
+            ):
+                self._start_refused = False
+                yield self._starts.popleft()[1]
+                if not self._start_refused:
+                    self._assembler.owed_motion.forgive()
+            if not self._pending:
+                return
+            if self._pending[0].restart:
+                yield self._restart()
+            yield self._without_clock_steps(self._pending.popleft())
+
+    def flush(self) -> Iterator[Event]:
+        """Everything that is queued, at the end of a recording."""
+        self._merger.close()
+        return self.poll(math.inf)
+
+    def refuse_start(self, reason: str) -> None:
+        """Say that the start just given out was not taken."""
+        self._start_refused = True
+        self._tally.note("initialpose_refused", f"initialpose refused: {reason}")
+
+    def clear(self) -> None:
+        """Forget all queued messages."""
+        self._merger = Merger(self._settings, self._tally)
+        self._assembler = Assembler(self._settings, self._tally)
+        self._pending: deque[Assembled] = deque()
+        self._starts: deque[tuple[float, Start]] = deque(maxlen=8)
+        self._start_refused = False
+        self._assembled_ns: int | None = None
+        self._given_ns: int | None = None
+        self._skipped_ns = 0
+
+    @property
+    def backlog(self) -> int:
+        """About how many records are still to come of the messages pushed so far."""
+        return len(self._pending) + len(self._merger)
+
+    def next_deadline(self) -> float | None:
+        """When `poll` has work even if nothing arrives. It may lie in the past."""
+        if self._pending:
+            return self._pending[0].arrival_s
+        deadline = self._starts[0][0] if self._starts else self._merger.deadline()
+        return None if deadline == math.inf else deadline
+
+    def missing_inputs(self, now_s: float) -> list[str]:
+        """The roles that have given no valid message of late."""
+        stale_s = self._settings.input.stale_after
+        return [
+            role
+            for role, stream in self._merger.streams.items()
+            if now_s - stream.arrival_s > max(stale_s, 2.5 * stream.interval_ns / SECOND)
+        ]
+
+    def take_warnings(self) -> list[tuple[str, str]]:
+        """The latest explanation of each cause that was counted since the last call."""
+        warnings = list(self._tally.warnings.items())
+        self._tally.warnings.clear()
+        return warnings
+
+    def _assemble(self, batch: Batch) -> None:
+        stamp = (batch.lead or batch.ranges[-1]).reading.stamp_ns
+        if batch.restart or stamp - (self._assembled_ns or stamp) > _CLOCK_STEP_NS:
+            self._assembler = Assembler(self._settings, self._tally)
+        self._assembled_ns = stamp
+        restart = batch.restart
+        for assembled in self._assembler.assemble(batch):
+            self._pending.append(assembled._replace(restart=True) if restart else assembled)
+            restart = False
+        if len(self._pending) > self._settings.input.max_backlog:
+            thin(self._pending, self._tally)
+
+    def _restart(self) -> Restart:
+        first = self._pending[0] = self._pending[0]._replace(restart=False)
+        back_s = ((self._given_ns or first.stamp_ns) - first.stamp_ns) / SECOND
+        self._tally.note("time_jumped_back", f"time went back {back_s:g} s: restart")
+        self._given_ns, self._skipped_ns = None, 0
+        return Restart()
+
+    def _without_clock_steps(self, assembled: Assembled) -> Assembled:
+        stamp = assembled.stamp_ns
+        step_ns, self._given_ns = stamp - (self._given_ns or stamp), stamp
+        if step_ns > _CLOCK_STEP_NS:
+            self._tally.note("clock_set", "time leapt over a day ahead: taking it as no time")
+            self._skipped_ns += step_ns
+        if not self._skipped_ns:
+            return assembled
+        record = assembled.record._replace(stamp_ns=stamp - self._skipped_ns)
+        return assembled._replace(record=record)
