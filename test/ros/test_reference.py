@@ -17,7 +17,7 @@ def text_of(path):
 
 
 def node_sources():
-    return "".join(map(text_of, (ROOT / "epmf_tan" / "ros").glob("*.py")))
+    return "".join(map(text_of, (ROOT / "epmf_tan" / "ros").rglob("*.py")))
 
 
 def test_the_parameter_tables_are_current():
