@@ -1,5 +1,6 @@
 """Where a raster's cells are: columns and rows, the map's own coordinates, and WGS 84."""
 
+import copy
 import math
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
@@ -73,6 +74,17 @@ class Lattice:
         self.cell_sides = self._measure_cell(*middle)
         if not all(0 < side < math.inf for side in self.cell_sides):
             raise MapError(f"{tile.name}: its coordinates do not fit its CRS; check map.crs")
+
+    def thinned(self, across: int, down: int) -> "Lattice":
+        """The lattice of the middle cells of groups of so many columns and rows."""
+        thinned = copy.copy(self)
+        a, b, c, d, e, f = self._forward
+        c, f = c + a * (across // 2) + b * (down // 2), f + d * (across // 2) + e * (down // 2)
+        thinned._forward = (a * across, b * down, c, d * across, e * down, f)
+        thinned._determinant *= across * down
+        thinned.period //= across
+        thinned.cell_sides = (self.cell_sides[0] * across, self.cell_sides[1] * down)
+        return thinned
 
     def to_native(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
         a, b, c, d, e, f = self._forward

@@ -1,15 +1,38 @@
-"""Heights in the strip between the last cell centres of tiles that share no lattice."""
+"""Heights from several layers, and in the strips between tiles that share no lattice."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epmf_tan.terrain.frame import Floats
+from epmf_tan.terrain.frame import Box, Floats
 from epmf_tan.terrain.layer import Layer
+from epmf_tan.terrain.patch import extent
+
+_SEAM_BATCH = 1 << 18
 
 
-def bridge(layers: Sequence[Layer], x: Floats, y: Floats) -> Floats:
+def joined_heights(layers: Sequence[Layer], x: Floats, y: Floats, box: Box) -> Floats:
+    """Heights at flat arrays of points within `box`, each from the first layer that has one."""
+    if len(layers) > 1:
+        layers = [layer for layer in layers if layer.is_near(box)] or layers[:1]
+    heights = layers[0].heights(x, y, box)
+    if len(layers) == 1:
+        return heights
+    missing = np.flatnonzero(np.isnan(heights))
+    for layer in layers[1:]:
+        near = missing[layer.near_points(x[missing], y[missing])]
+        if near.size:
+            points = x[near], y[near]
+            heights[near] = layer.heights(*points, extent(*points))
+            missing = missing[np.isnan(heights[missing])]
+    for start in range(0, missing.size, _SEAM_BATCH):
+        batch = missing[start : start + _SEAM_BATCH]
+        heights[batch] = _bridge(layers, x[batch], y[batch])
+    return heights
+
+
+def _bridge(layers: Sequence[Layer], x: Floats, y: Floats) -> Floats:
     """Interpolate between the edges on either side; NaN at voids and at the map's outer edge.
 
     Each layer gives its height at the nearest place that it can interpolate. Weighting those by

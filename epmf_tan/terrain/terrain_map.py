@@ -14,13 +14,14 @@ from epmf_tan.terrain.frame import Box, Datum, Floats, MapFrame
 from epmf_tan.terrain.layer import Layer
 from epmf_tan.terrain.mosaic import Mosaic
 from epmf_tan.terrain.patch import Cells, Patch, extent, interpolate, plain_patch
-from epmf_tan.terrain.seams import bridge
+from epmf_tan.terrain.quantisation import height_step
+from epmf_tan.terrain.resampling import Resampler
+from epmf_tan.terrain.seams import joined_heights
 
 _LOOK_AHEAD_SECONDS = 10.0
 _LOOK_AHEAD_STRIDES = 8
 # Metres by which a place typed in degrees may miss a line of cell centres and still be on it.
 _NUDGE = 0.02
-_SEAM_BATCH = 1 << 18
 
 
 class TerrainMap:
@@ -43,6 +44,7 @@ class TerrainMap:
             self.frame = MapFrame(datum or Datum(*self.centre_geographic))
         self._cache = cache
         self._layers = [Layer(mosaic, self.frame) for mosaic in mosaics]
+        self._resampler = Resampler(self.mosaics, self.frame, cache.capacity / 4)
         # A circling vehicle comes back to the same few hints.
         self._recent_hints: deque[tuple[float, ...]] = deque(maxlen=16)
 
@@ -55,6 +57,11 @@ class TerrainMap:
         """(x_min, y_min, x_max, y_max) around all tiles."""
         x_min, y_min, x_max, y_max = zip(*(layer.bounds for layer in self._layers), strict=True)
         return min(x_min), min(y_min), max(x_max), max(y_max)
+
+    @cached_property
+    def height_step(self) -> float:
+        """Metres between the heights that the finest tiles can take; 0 if they are smooth."""
+        return height_step(self.mosaics[0].tiles)
 
     def contains(self, x: float, y: float) -> bool:
         """Whether the place lies within a tile, void or not."""
@@ -71,12 +78,16 @@ class TerrainMap:
             x, y = (np.array(axis) for axis in np.broadcast_arrays(x, y))
         shape = x.shape
         x, y = _flat(x), _flat(y)
-        box = extent(x, y)
-        layers = self._layers if len(self._layers) == 1 else self._layers_near(box)
-        heights = layers[0].heights(x, y, box)
-        if len(layers) > 1:
-            _fill_from_other_layers(layers, x, y, heights)
-        return heights.reshape(shape)
+        return joined_heights(self._layers, x, y, extent(x, y)).reshape(shape)
+
+    def resampled(self, x0: float, y0: float, step: float, columns: int, rows: int) -> Cells:
+        """Heights [row, column] at x0 + column × step, y0 + row × step; NaN where there are none.
+
+        These are `heights` while the step is under four cells. Beyond that they are bilinear in a
+        level whose cells are up to one step wide, so voids and the map's rim grow by as much.
+        Strips of a grid join to the values of one call.
+        """
+        return self._resampler.heights(x0, y0, step, columns, rows)
 
     def height(self, x: float, y: float) -> float:
         """As `heights`; the very edge of the map or of a void counts as having a height."""
@@ -122,6 +133,7 @@ class TerrainMap:
     def close(self) -> None:
         """End the reading thread and close the files, for every map that shares them."""
         self._cache.close()
+        self._resampler.cache.close()
         for mosaic in self.mosaics:
             for tile in mosaic.tiles:
                 tile.close()
@@ -142,19 +154,6 @@ class TerrainMap:
             east, north = x + step * dx, y + step * dy
             for layer in self._layers:
                 yield from layer.load((east - reach, north - reach, east + reach, north + reach))
-
-
-def _fill_from_other_layers(layers: list[Layer], x: Floats, y: Floats, heights: Floats) -> None:
-    missing = np.flatnonzero(np.isnan(heights))
-    for layer in layers[1:]:
-        near = missing[layer.near_points(x[missing], y[missing])]
-        if near.size:
-            points = x[near], y[near]
-            heights[near] = layer.heights(*points, extent(*points))
-            missing = missing[np.isnan(heights[missing])]
-    for start in range(0, missing.size, _SEAM_BATCH):
-        batch = missing[start : start + _SEAM_BATCH]
-        heights[batch] = bridge(layers, x[batch], y[batch])
 
 
 def _flat(values: Floats) -> Floats:

@@ -24,9 +24,13 @@ _DEGREES = np.array([0, 1, 1, 2, 2, 2])
 
 
 class Warp:
-    """Each fit is checked against PROJ; where it fails, as at a pole, PROJ does the work."""
+    """Each fit is checked against PROJ; where it fails, as at a pole, PROJ does the work.
 
-    def __init__(self, lattice: Lattice, frame: MapFrame) -> None:
+    `spacing` is the metres between the points that `cells` will get, if that is known.
+    """
+
+    def __init__(self, lattice: Lattice, frame: MapFrame, spacing: float | None = None) -> None:
+        self._spacing = spacing
         self._lattice = lattice
         self._frame = frame
         self._table = lru_cache(maxsize=4)(self._fit_table)
@@ -64,7 +68,8 @@ class Warp:
         """Columns and rows of one or more finite points, however widely they are spread."""
         left, bottom, right, top = (math.floor(edge / _SQUARE) for edge in extent(x, y))
         across, up = right - left + 1, top - bottom + 1
-        if self._frame.datum is None or across * up * _U.size > x.size:
+        per_square = (_SQUARE / self._spacing) ** 2 if self._spacing else x.size / (across * up)
+        if self._frame.datum is None or per_square < _U.size:
             # The fits would take more projections than the points do.
             return self.exact(x, y)
         table = self._table(left, bottom, across, up)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import rasterio
 from numpy.typing import NDArray
 from rasterio._err import CPLE_BaseError
@@ -24,17 +25,21 @@ _DRIVERS = [
     *("GTiff", "SRTMHGT", "DTED", "AAIGrid", "netCDF", "BAG", "XYZ", "EHdr", "HFA", "AIG"),
     *("USGSDEM", "GSAG", "GSBG", "GS7BG", "GRASSASCIIGrid", "PNG", "JPEG", "GIF", "BMP"),
 ]
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     # GDAL's own default is a twentieth of the machine's memory.
     "GDAL_CACHEMAX": 64 * 2**20,
     # Guessing integers would turn "nan" into a height of 0.
     "AAIGRID_DATATYPE": "Float64",
+    # Reading raw files past the cache would pick other cells when thinning them.
+    "GDAL_ONE_BIG_READ": "NO",
     "GTIFF_REPORT_COMPD_CS": "YES",
     "GTIFF_POINT_GEO_IGNORE": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
 }
 _MOST_OPEN_FILES = 32
+# A thinned read lets other threads have GDAL after passing over about this many cells.
+_CELLS_PER_TURN = 1 << 23
 
 # Before rasterio 1.4, a failed open or read is an OSError alone.
 GDAL_ERRORS = (RasterioError, OSError, CPLE_BaseError, rasterio.errors.CRSError, UnicodeError)
@@ -58,11 +63,18 @@ def _close_open_files() -> None:
 class Reader:
     """A dataset that is opened on demand, so that a map may have more tiles than open files."""
 
-    def __init__(self, source: Source, address: str = "", **options: str) -> None:
+    def __init__(self, source: Source, address: str = "", level: str = "", **options: str) -> None:
         self.source = source
         self._address = address or source.address
         self._options = {**_OPTIONS, **options}
+        self._level = {"OVERVIEW_LEVEL": level} if level else {}
+        self._levels: dict[str, Reader] = {}
         self._scanned = False
+
+    def at_level(self, level: str) -> "Reader":
+        """The overview of that number, or with 'NONE' the dataset as if it had no overviews."""
+        reader = Reader(self.source, self._address, level, **self._options)
+        return self._levels.setdefault(level, reader)
 
     @contextmanager
     def dataset(self) -> Iterator[Any]:
@@ -76,8 +88,27 @@ class Reader:
             yield _open_files[self]
 
     def read(self, band: int, rows: slice, columns: slice, mask: bool = False) -> NDArray[Any]:
-        """A window of a band as stored, or of its mask."""
-        window = (rows.start, rows.stop), (columns.start, columns.stop)
+        """A window of a band as stored, or of its mask. The slices may have steps."""
+        if (rows.step or 1) == (columns.step or 1) == 1:
+            return self._read(band, ((rows.start, rows.stop), (columns.start, columns.stop)), mask)
+        with self.dataset() as dataset:
+            height, width = dataset.shape
+            # GDAL would turn to the overviews by itself.
+            reader = self.at_level("NONE") if dataset.overviews(band) else self
+        longest = max(_CELLS_PER_TURN // ((columns.stop - columns.start) * (rows.step or 1)), 1)
+        return np.block(
+            [
+                [
+                    reader._read(band, (down, across), mask, (row_count, column_count))
+                    for across, column_count in _runs(columns, width, width)
+                ]
+                for down, row_count in _runs(rows, height, longest)
+            ]
+        )
+
+    def _read(
+        self, band: int, window: object, mask: bool, shape: tuple[int, int] | None = None
+    ) -> NDArray[Any]:
         try:
             with self.dataset() as dataset:
                 if not self._scanned and dataset.driver.endswith(("AAIGrid", "ASCIIGrid")):
@@ -86,13 +117,15 @@ class Reader:
                     dataset.read(band, window=((0, dataset.height), (0, 1)))
                     self._scanned = True
                 read = dataset.read_masks if mask else dataset.read
-                cells: NDArray[Any] = read(band, window=window)
+                cells: NDArray[Any] = read(band, window=window, out_shape=shape)
         except GDAL_ERRORS as error:
             self.close()
             raise damaged(self.source, error) from None
         return cells
 
     def close(self) -> None:
+        for reader in list(self._levels.values()):
+            reader.close()
         with _lock:
             if self in _open_files:
                 with rasterio.Env(**self._options):
@@ -101,7 +134,9 @@ class Reader:
     def _open(self) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            dataset = DatasetReader(_as_path(self._address), driver=_DRIVERS, sharing=False)
+            dataset = DatasetReader(
+                _as_path(self._address), driver=_DRIVERS, sharing=False, **self._level
+            )
         if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
             dataset.close()
             raise MapError(
@@ -109,6 +144,18 @@ class Reader:
                 "so remove its OVERVIEW_FILE tag"
             )
         return dataset
+
+
+def _runs(wanted: slice, size: int, longest: int) -> Iterator[tuple[tuple[int, int], int]]:
+    """Spans, and into how many groups to split each, whose middle cells are the wanted ones."""
+    cells = range(size)[wanted]
+    while cells:
+        start = cells[0] - cells.step // 2
+        count = min(len(cells), longest, (size - start) // cells.step) if start >= 0 else 0
+        yield (
+            ((start, start + count * cells.step), count) if count else ((cells[0], cells[0] + 1), 1)
+        )
+        cells = cells[max(count, 1) :]
 
 
 def _as_path(address: str) -> Any:

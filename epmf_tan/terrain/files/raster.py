@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epmf_tan.errors import MapError
-from epmf_tan.terrain.files.gdal import Reader
+from epmf_tan.terrain.files.gdal import GDAL_ERRORS, Reader
 from epmf_tan.terrain.files.sources import NotAMapError
 
 Read = Callable[[slice, slice], NDArray[Any]]
@@ -32,6 +32,8 @@ class Raster:
     close: Callable[[], None] = lambda: None
     # Zero where a cell is masked out.
     read_mask: Read | None = None
+    # The file's coarser copies of the band, finest first.
+    overviews: Callable[[], list["Raster"]] = list
     crs_wkt: str = ""
     axis_unit: str = ""
     height_unit: str = ""
@@ -58,6 +60,7 @@ def describe(reader: Reader) -> Raster:
             transform=None if dataset.transform.is_identity else tuple(dataset.transform)[:6],
             read=lambda rows, columns: reader.read(index + 1, rows, columns),
             close=reader.close,
+            overviews=lambda: _overviews(reader, index + 1),
             crs_wkt=dataset.crs.to_wkt() if dataset.crs else "",
             height_unit=dataset.units[index] or tags.get("units", ""),
             positive_down=tags.get("positive", "").lower() == "down",
@@ -77,6 +80,15 @@ def describe(reader: Reader) -> Raster:
         elif dataset.count - colours.count("alpha") > 1:
             raster.notices.append(f"{dataset.count} bands: assumed heights in band {index + 1}")
     return raster
+
+
+def _overviews(reader: Reader, band: int) -> list[Raster]:
+    try:
+        with reader.dataset() as dataset:
+            count = len(dataset.overviews(band)) if dataset.driver in ("GTiff", "HFA") else 0
+        return [describe(reader.at_level(str(level))) for level in range(count)]
+    except GDAL_ERRORS:
+        return []
 
 
 def _require_heights(name: str, dataset: Any, colours: list[str]) -> None:

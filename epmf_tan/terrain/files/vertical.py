@@ -30,16 +30,33 @@ class Decoding:
     scale: float
     offset: float
     voids: tuple[float, ...]
+    # The user or a guess named a void value that the file does not declare.
+    has_added_voids: bool = False
 
     def heights(self, stored: NDArray[Any]) -> Cells:
         with np.errstate(over="ignore", invalid="ignore"):
-            heights = (stored.astype(np.float64) * self.scale + self.offset).astype(np.float32)
-            void = ~(np.abs(heights) < _BEYOND_TERRAIN)
-            for value in self.voids:
-                void |= _equals(stored, value)
+            plain = self.scale == 1 and self.offset == 0
+            metres = stored if plain else stored.astype(np.float64) * self.scale + self.offset
+            heights = metres.astype(np.float32)
+            if self._surely_has_no_void(float(stored.min()), float(stored.max())):
+                return heights
+            void = ~(np.abs(heights) < _BEYOND_TERRAIN) | is_among(stored, self.voids)
             void |= _lone_suspects(stored, void)
         heights[void] = np.nan
         return heights
+
+    def _surely_has_no_void(self, low: float, high: float) -> bool:
+        sane = all(abs(end * self.scale + self.offset) < _BEYOND_TERRAIN - 1 for end in (low, high))
+        return sane and not any(low - 1 < value < high + 1 for value in (*self.voids, *_SUSPECTS))
+
+
+def is_among(stored: NDArray[Any], values: tuple[float, ...]) -> NDArray[np.bool_]:
+    """Which cells hold one of the values."""
+    found = np.zeros(stored.shape, bool)
+    with np.errstate(over="ignore"):
+        for value in values:
+            found |= _equals(stored, value)
+    return found
 
 
 def _equals(stored: NDArray[Any], value: float) -> NDArray[np.bool_]:
@@ -102,7 +119,8 @@ def choose_decoding(
     voids = [*raster.nodata, *([] if nodata is None else [nodata])]
     if raster.scale == 1:
         voids += _SENTINELS
-    return Decoding(raster.scale * factor, raster.offset * factor, tuple(dict.fromkeys(voids)))
+    added = nodata is not None and nodata not in raster.nodata
+    return Decoding(raster.scale * factor, raster.offset * factor, tuple(set(voids)), added)
 
 
 def _doubts_about_metres(raster: Raster, crs: str) -> list[str]:
