@@ -12,8 +12,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from epmf_tan.logs.csv_log import CsvLog
-from epmf_tan.logs.csv_writing import EstimateWriter
+from epmf_tan.logs.csv.log import CsvLog
+from epmf_tan.logs.csv.writing import EstimateWriter
 from epmf_tan.navigation import Navigator
 from epmf_tan.settings import load_settings
 from epmf_tan.simulation import Score

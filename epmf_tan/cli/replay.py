@@ -93,7 +93,7 @@ def _write(
     rows: Iterable["Row"], file: TextIO, navigator: "Navigator", report: "Report | None"
 ) -> str:
     """Write the estimates, and return their summary."""
-    from epmf_tan.logs.csv_writing import EstimateWriter
+    from epmf_tan.logs.csv.writing import EstimateWriter
     from epmf_tan.logs.replay import navigate
     from epmf_tan.simulation.scoring import Score
 

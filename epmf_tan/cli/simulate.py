@@ -45,8 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     out: Path = arguments.out
     refuse_to_overwrite(out, inputs_of(arguments.scenario, settings))
     # Imported late, so that --help and a mistyped setting answer at once.
-    from epmf_tan.logs.bag_writing import write_bag
-    from epmf_tan.logs.csv_writing import write_log
+    from epmf_tan.logs.bags.writing import write_bag
+    from epmf_tan.logs.csv.writing import write_log
     from epmf_tan.navigation import open_terrain
     from epmf_tan.simulation import simulate
 

@@ -1,1 +1,1 @@
-"""CSV logs and bags in, estimates out. Everything streams, so memory does not grow with a log."""
+"""Recordings in, estimates out. `opening.open_recording` reads every kind as the same rows."""

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.bag import is_bag
-from epmf_tan.logs.bag_log import BagLog
-from epmf_tan.logs.csv_log import CsvLog
+from epmf_tan.logs.bags.bag import is_bag
+from epmf_tan.logs.bags.log import BagLog
+from epmf_tan.logs.csv.log import CsvLog
 from epmf_tan.logs.recording import Recording
 from epmf_tan.settings import Settings
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from epmf_tan.messages.readings import Start
+from epmf_tan.messages.readings import SECOND, Start
 from epmf_tan.navigation.records import Pair, Record
 from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_COORDINATE
@@ -106,6 +106,13 @@ class Recording(ABC):
             return 0.0
         self.notices.append(f"altitudes are moved by {offset:+.1f} m to meet the map at {where}")
         return offset
+
+
+def seconds_text(stamp_ns: int) -> str:
+    """Exact, where a float would lose the last digits of an epoch time."""
+    whole, part = divmod(abs(stamp_ns), SECOND)
+    text = f"{whole}.{part:09d}".rstrip("0") if part else str(whole)
+    return f"-{text}" if stamp_ns < 0 else text
 
 
 def _raised(row: Row, offset: float) -> Row:

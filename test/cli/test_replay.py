@@ -10,7 +10,7 @@ import pytest
 
 from epmf_tan.cli import progress
 from epmf_tan.cli.main import main
-from epmf_tan.logs.csv_writing import write_log
+from epmf_tan.logs.csv.writing import write_log
 from epmf_tan.navigation import Navigator, open_terrain
 from epmf_tan.resources import demo_map, find_config
 from epmf_tan.settings import load_settings

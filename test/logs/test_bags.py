@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.bag import Bag, typestore
-from epmf_tan.logs.bag_writing import blank_message
+from epmf_tan.logs.bags.bag import Bag, typestore
+from epmf_tan.logs.bags.writing import blank_message
 from epmf_tan.logs.opening import open_recording
 from epmf_tan.logs.replay import navigate
 from epmf_tan.messages.conversion import Converter

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.csv_log import CsvLog
+from epmf_tan.logs.csv.log import CsvLog
 from epmf_tan.logs.recording import Row
 from epmf_tan.navigation.records import Record
 from epmf_tan.settings import load_settings

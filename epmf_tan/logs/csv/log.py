@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.cells import Cells, decimal_mark
+from epmf_tan.logs.csv.cells import Cells, decimal_mark
+from epmf_tan.logs.csv.table import Table
 from epmf_tan.logs.recording import Recording, Row, Truth
-from epmf_tan.logs.table import Table
 from epmf_tan.navigation.records import Record
 from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_COORDINATE

@@ -122,10 +122,3 @@ def _iso_seconds(match: re.Match[str]) -> Decimal:
     part, sign, zone_hours, zone_minutes = match.groups()[6:]
     zone = int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0)) if sign else 0
     return int(moment.timestamp()) + second - zone + Decimal(f"0.{part or 0}")
-
-
-def seconds_text(stamp_ns: int) -> str:
-    """Exact, where a float would lose the last digits of an epoch time."""
-    whole, part = divmod(abs(stamp_ns), SECOND)
-    text = f"{whole}.{part:09d}".rstrip("0") if part else str(whole)
-    return f"-{text}" if stamp_ns < 0 else text

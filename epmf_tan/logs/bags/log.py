@@ -4,41 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.bag import Bag
-from epmf_tan.logs.bag_topics import match_topics
-from epmf_tan.logs.cells import seconds_text
-from epmf_tan.logs.recording import Recording, Row
+from epmf_tan.logs.bags.bag import Bag
+from epmf_tan.logs.bags.topics import match_topics
+from epmf_tan.logs.recording import Recording, Row, seconds_text
 from epmf_tan.logs.truth import TruthMatcher
-from epmf_tan.messages import Pipeline
-from epmf_tan.messages.readings import SECOND, Start
-from epmf_tan.navigation.records import Estimate, Record, Status
+from epmf_tan.messages import Assembled, Event, RecordStream, Start
+from epmf_tan.messages.readings import SECOND
 from epmf_tan.settings import Settings
-
-
-class _Tap:
-    """Takes the navigator's place at the end of a pipeline, and keeps what it is given."""
-
-    terrain = SimpleNamespace(frame=SimpleNamespace(georeferenced=True))
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._start: Start | None = None
-        self._restart = False
-
-    def start_at(self, *start: float) -> None:
-        self._start = Start(*start)
-
-    def reset(self) -> None:
-        self._restart = True
-
-    def step(self, record: Record) -> Estimate:
-        self.row = Row("", record, None, self._start, self._restart)
-        self._start, self._restart = None, False
-        return Estimate(record.stamp_ns, 0, 0, 0, 0, 0, Status.WAITING)
 
 
 class BagLog(Recording):
@@ -52,7 +26,11 @@ class BagLog(Recording):
             raise
         self.has_starts = "initialpose" in self._topics
         self.has_fixes = settings.input.follow_fix
-        self._tap: Any = _Tap(settings)
+        self._stream = RecordStream(settings)
+        self.counts = self._stream.counts
+        self._matcher = TruthMatcher()
+        self._start: Start | None = None
+        self._restart = False
         self._messages_read = 0
 
     def close(self) -> None:
@@ -63,25 +41,19 @@ class BagLog(Recording):
         return self._messages_read / sum(topics[name].messages for name in {*self._topics.values()})
 
     def read(self) -> Iterator[Row]:
-        pipeline, is_empty = Pipeline(self._tap), True
-        for row in self._paired(pipeline, TruthMatcher()):
+        is_empty = True
+        for row in self._rows():
             is_empty = False
             yield row
-        self.counts.update(pipeline.counts)
-        for cause, text in pipeline.take_warnings():
-            self.notices.append(f"{text} ({_times(pipeline.counts, cause)})")
+        for cause, text in self._stream.take_warnings():
+            self.notices.append(f"{text} ({_times(self.counts, cause)})")
         for topic in self._bag.undecodable:
             times = _times(self._bag.undecodable, topic)
             self.notices.append(f"a message on {topic} could not be decoded ({times})")
         if is_empty:
             raise LogError(f"{self._bag.path} gave no estimate: {'; '.join(self.notices)}")
 
-    def _paired(self, pipeline: Pipeline, matcher: TruthMatcher) -> Iterator[Row]:
-        def pair(outputs: Iterator[Any]) -> Iterator[Row]:
-            for output in outputs:
-                stamp = output.estimate.stamp_ns
-                yield from matcher.add_row(stamp, self._tap.row._replace(time=seconds_text(stamp)))
-
+    def _rows(self) -> Iterator[Row]:
         roles: dict[str, list[str]] = {}
         for role, topic in self._topics.items():
             roles.setdefault(topic, []).append(role)
@@ -91,15 +63,28 @@ class BagLog(Recording):
             first_ns = received_ns if first_ns is None else first_ns
             arrival_s = (received_ns - first_ns) / SECOND
             # Waits end only between receive times, so messages of one instant arrive together.
-            yield from pair(pipeline.poll(arrival_s if arrival_s > now_s else -math.inf))
+            due_s = arrival_s if arrival_s > now_s else -math.inf
+            yield from self._rows_of(self._stream.poll(due_s))
             now_s = max(now_s, arrival_s)
             for role in roles[topic]:
                 if role == "truth":
-                    yield from matcher.add_message(message)
+                    yield from self._matcher.add_message(message)
                 else:
-                    pipeline.push(role, message, now_s)
-        yield from pair(pipeline.flush())
-        yield from matcher.flush()
+                    self._stream.push(role, message, now_s)
+        yield from self._rows_of(self._stream.flush())
+        yield from self._matcher.flush()
+
+    def _rows_of(self, events: Iterator[Event]) -> Iterator[Row]:
+        for event in events:
+            if isinstance(event, Assembled):
+                time = seconds_text(event.stamp_ns)
+                row = Row(time, event.record, None, self._start, self._restart)
+                self._start, self._restart = None, False
+                yield from self._matcher.add_row(event.stamp_ns, row)
+            elif isinstance(event, Start):
+                self._start = event
+            else:
+                self._restart = True
 
 
 def _times(counts: Counter[str], cause: str) -> str:

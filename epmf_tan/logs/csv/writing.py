@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TextIO
 
-from epmf_tan.logs.cells import seconds_text
+from epmf_tan.logs.recording import seconds_text
 from epmf_tan.navigation.records import Estimate, Status
 from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample

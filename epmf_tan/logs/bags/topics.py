@@ -1,7 +1,7 @@
 """Finds the topics that the settings name in a bag, or says what it has instead."""
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.bag import Bag, absolute
+from epmf_tan.logs.bags.bag import Bag, absolute
 from epmf_tan.logs.truth import TRUTH_TYPES
 from epmf_tan.messages import input_topics
 from epmf_tan.settings import Settings, specs

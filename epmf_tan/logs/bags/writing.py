@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.bag import STORAGE_SUFFIXES, URI_LETTERS, absolute, require_rosbags, typestore
+from epmf_tan.logs.bags.bag import (
+    STORAGE_SUFFIXES,
+    URI_LETTERS,
+    absolute,
+    require_rosbags,
+    typestore,
+)
 from epmf_tan.logs.output import whole_or_nothing
 from epmf_tan.messages.simulated import fill_odometry, fill_range, fill_truth
 from epmf_tan.settings import Settings

@@ -1,0 +1,1 @@
+"""CSV logs, as tools export them and as we write them."""
