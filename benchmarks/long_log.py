@@ -13,7 +13,7 @@ from contextlib import closing
 from pathlib import Path
 
 from epmf_tan.logs.csv.log import CsvLog
-from epmf_tan.logs.csv.writing import EstimateWriter
+from epmf_tan.logs.estimates import CsvWriter
 from epmf_tan.navigation import Navigator
 from epmf_tan.settings import load_settings
 from epmf_tan.simulation import Score
@@ -47,7 +47,7 @@ def row_cost(log: Path) -> float:
     navigator = Navigator(load_settings(SCENARIO))
     frame, score = navigator.terrain.frame, Score()
     with closing(CsvLog(log, navigator.settings)) as rows, open(os.devnull, "w") as file:
-        writer, estimate = EstimateWriter(file, frame), None
+        writer, estimate = CsvWriter(file, frame, ""), None
         began = time.process_time()
         for text, record, truth, *_ in rows.read():
             if estimate is None:

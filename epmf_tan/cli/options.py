@@ -27,6 +27,17 @@ def add_setting_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_column_flag(parser: argparse.ArgumentParser) -> None:
+    """--column, which `open_recording` takes as its `columns`."""
+    parser.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=TITLE[:UNIT]",
+        help="read a CSV column under our name, as in range=sonar:ft or t=timestamp:us",
+    )
+
+
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
     """--steps and --seed of a simulated run."""
     parser.add_argument("--steps", metavar="K", help="steps after the first reading")

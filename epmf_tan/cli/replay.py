@@ -1,14 +1,14 @@
-"""`epmf-tan replay`: navigate through a CSV log or a bag."""
+"""`epmf-tan replay`: navigate through a recording."""
 
 import argparse
+import math
 import sys
-from collections import Counter
-from collections.abc import Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING
 
-from epmf_tan.cli.options import add_setting_flags, settings_from
+from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
 from epmf_tan.cli.progress import with_progress
 from epmf_tan.errors import LogError, SettingsError
 from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
@@ -16,70 +16,97 @@ from epmf_tan.resources import demo_map, find_config
 from epmf_tan.settings import Settings
 
 if TYPE_CHECKING:
-    from epmf_tan.cli.report import Report
-    from epmf_tan.logs.recording import Row
+    from epmf_tan.logs.outage import Outage
+    from epmf_tan.logs.recording import Recording
     from epmf_tan.navigation import Navigator
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "log", type=Path, metavar="LOG", help="a CSV file, or a bag's folder or file"
+        "log", type=Path, metavar="LOG", help="a CSV log, a bag, or an autopilot's log"
     )
     parser.add_argument(
         "--config", required=True, metavar="FILE", help="a parameter file, or a shipped one's name"
     )
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="ESTIMATES.csv", help="where the estimates go"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="ESTIMATES.csv",
+        help="where the estimates go; a name that ends in .gpx or .geojson gives a track",
     )
     add_setting_flags(parser)
+    add_column_flag(parser)
+    parser.add_argument(
+        "--gnss-until",
+        type=_seconds,
+        metavar="SECONDS",
+        help="cut GNSS off this long after the first row; until then, a recording with no fixes"
+        " gives its truth as fixes",
+    )
     parser.add_argument("--plot", type=Path, metavar="REPORT.png", help="draw the run")
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments.config, arguments)
     # Imported late, so that --help and a mistyped setting answer at once.
-    from epmf_tan.cli.report import Report
     from epmf_tan.logs.opening import open_recording
+    from epmf_tan.logs.outage import Outage
     from epmf_tan.navigation import Navigator
 
     _check_outputs(arguments, settings)
     with ExitStack() as stack:
-        recording = stack.enter_context(closing(open_recording(arguments.log, settings)))
+        recording = open_recording(arguments.log, settings, arguments.column)
+        stack.enter_context(closing(recording))
+        stack.enter_context(telling(recording.notices))
+        outage = None if arguments.gnss_until is None else Outage(recording, arguments.gnss_until)
         navigator = Navigator(recording.with_default_start(settings))
         stack.callback(navigator.terrain.close)
-        if not (navigator.has_start or recording.has_starts or recording.has_fixes):
-            raise SettingsError(
-                "there is no start: give --start LAT LON, or set start.x and start.y"
-            )
-        _tell(navigator.notices)
-        report = Report(navigator.terrain) if arguments.plot else None
-        rows = with_progress(
-            recording.rows(navigator.terrain), "replay", lambda _: recording.share_done()
-        )
-        scratch = stack.enter_context(whole_or_nothing(arguments.out))
-        with scratch.open("w", encoding="utf-8", newline="") as file:
-            summary = _write(rows, file, navigator, report)
-        if report:
-            report.save(arguments.plot, f"Replay of {arguments.log.resolve().name}")
-    _tell(recording.notices)
-    events = sorted((+navigator.counts).items())
-    summary += f"\nEvents                   {', '.join(f'{n} {e}' for e, n in events) or 'none'}"
+        _check_start(navigator, recording, outage)
+        stack.enter_context(telling(navigator.notices))
+        summary = _replay(arguments, recording, navigator, outage)
     print(summary, file=sys.stdout if arguments.out.is_file() else sys.stderr)
     return 0
 
 
-def inputs_of(config: str, settings: Settings) -> list[Path]:
+def inputs_of(config: str | None, settings: Settings) -> list[Path]:
     """The files that a command reads because of its settings."""
     maps = [Path(path).expanduser() for path in settings.map.path]
-    return [find_config(config), *(maps or [demo_map()])]
+    return [*([find_config(config)] if config else []), *(maps or [demo_map()])]
+
+
+def files_of(log: Path) -> Path:
+    """The file or the folder that a recording takes up."""
+    return log.parent if log.name == "metadata.yaml" else log
+
+
+@contextmanager
+def telling(notices: list[str]) -> Iterator[None]:
+    """Prints the notices there are, and at a good end those that have come since."""
+
+    def tell(first: int) -> int:
+        for notice in notices[first:]:
+            print(f"epmf-tan: {notice}", file=sys.stderr)
+        return len(notices)
+
+    told = tell(0)
+    yield
+    tell(told)
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"give seconds since the first row, 0 or more, not {text!r}")
 
 
 def _check_outputs(arguments: argparse.Namespace, settings: Settings) -> None:
     from epmf_tan.cli.report import check_picture_path
 
-    log: Path = arguments.log
-    inputs = [log.parent if log.name == "metadata.yaml" else log]
-    inputs += inputs_of(arguments.config, settings)
+    inputs = [files_of(arguments.log), *inputs_of(arguments.config, settings)]
     refuse_to_overwrite(arguments.out, inputs)
     check_writable(arguments.out)
     if arguments.plot:
@@ -89,31 +116,44 @@ def _check_outputs(arguments: argparse.Namespace, settings: Settings) -> None:
         check_picture_path(arguments.plot)
 
 
-def _write(
-    rows: Iterable["Row"], file: TextIO, navigator: "Navigator", report: "Report | None"
+def _check_start(navigator: "Navigator", recording: "Recording", outage: "Outage | None") -> None:
+    on_earth = navigator.terrain.frame.georeferenced
+    if not on_earth and (outage or (recording.has_fixes and navigator.settings.input.follow_fix)):
+        asked = "--gnss-until" if outage else "input.follow_fix"
+        raise SettingsError(f"{asked} needs a map with a CRS: set map.crs")
+    has_fixes = on_earth and (recording.has_fixes or outage)
+    if not (navigator.has_start or recording.has_starts or has_fixes):
+        raise SettingsError("there is no start: give --start LAT LON, or set start.x and start.y")
+
+
+def _replay(
+    arguments: argparse.Namespace,
+    recording: "Recording",
+    navigator: "Navigator",
+    outage: "Outage | None",
 ) -> str:
-    """Write the estimates, and return their summary."""
-    from epmf_tan.logs.csv.writing import EstimateWriter
+    """Write the estimates and the picture, and return the summary."""
+    from epmf_tan.cli.report import Report
+    from epmf_tan.cli.report.summary import Summary
+    from epmf_tan.logs.estimates import writer_for
     from epmf_tan.logs.replay import navigate
-    from epmf_tan.simulation.scoring import Score
 
-    frame = navigator.terrain.frame
-    writer, score = EstimateWriter(file, frame), Score()
-    statuses: Counter[str] = Counter()
-    for row in rows:
-        estimate, truth = navigate(navigator, row), row.truth.in_frame(frame) if row.truth else None
-        writer.write(row.time, estimate)
-        statuses[estimate.status] += 1
-        if truth:
-            score.add(estimate, *truth)
+    terrain, name = navigator.terrain, files_of(arguments.log).resolve().name
+    frame, writer_type = terrain.frame, writer_for(arguments.out, terrain.frame)
+    summary, report = Summary(terrain, outage), Report(terrain) if arguments.plot else None
+    rows = outage.apply(recording.rows(terrain), frame) if outage else recording.rows(terrain)
+    with whole_or_nothing(arguments.out) as scratch:
+        with scratch.open("w", encoding="utf-8", newline="") as file:
+            writer = writer_type(file, frame, name)
+            for row in with_progress(rows, "replay", lambda _: recording.share_done()):
+                estimate = navigate(navigator, row)
+                truth = row.truth.in_frame(frame) if row.truth else None
+                writer.write(row.time, estimate)
+                summary.add(estimate, truth, row.record, navigator.receiver)
+                if report:
+                    turn = 0.0 if row.record.beams is None else navigator.heading_correction[0]
+                    report.add(estimate, truth, row.record, navigator.receiver, turn)
+            writer.finish()
         if report:
-            report.add(estimate, truth)
-    total = statuses.total()
-    shares = ", ".join(f"{name!s} {100 * n / total:.1f} %" for name, n in statuses.most_common())
-    lines = [f"Estimates written        {total}", f"Status                   {shares}"]
-    return "\n".join([*lines, score.summary()] if score.count else lines)
-
-
-def _tell(notices: Iterable[str]) -> None:
-    for notice in notices:
-        print(f"epmf-tan: {notice}", file=sys.stderr)
+            report.save(arguments.plot, f"Replay of {name}")
+    return summary.text(navigator.counts, recording.counts)

@@ -1,6 +1,7 @@
 """Opens a recording of any kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from epmf_tan.errors import LogError
@@ -16,11 +17,19 @@ _KINDS: list[tuple[Callable[[Path], bool], Callable[[Path, Settings], Recording]
 ]
 
 
-def open_recording(path: Path, settings: Settings) -> Recording:
-    """The caller closes it."""
+def open_recording(
+    path: Path, settings: Settings, columns: Sequence[str] = (), *, to_navigate: bool = True
+) -> Recording:
+    """The caller closes it. `columns` choose among a CSV log's, as `--column` does."""
     if not path.exists():
         raise LogError(f"there is no log {path}")
-    for is_of_kind, reader in _KINDS:
-        if is_of_kind(path):
-            return reader(path, settings)
-    return CsvLog(path, settings)
+    reader = next((reader for is_of_kind, reader in _KINDS if is_of_kind(path)), None)
+    if reader and columns:
+        raise LogError(f"--column is for CSV logs, and {path} is none")
+    with ExitStack() as on_error:
+        recording = reader(path, settings) if reader else CsvLog(path, settings, columns)
+        on_error.callback(recording.close)
+        if to_navigate:
+            recording.check_for_navigation()
+        on_error.pop_all()
+    return recording

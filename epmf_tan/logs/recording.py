@@ -53,7 +53,7 @@ class Ground(NamedTuple):
 
 
 class Recording(ABC):
-    """Opening checks that it holds what the settings need. It can be read once."""
+    """A log of any kind, open for one reading."""
 
     default_start: Pair | None = None
     """Latitude and longitude at the first row, for settings that give no start."""
@@ -68,6 +68,12 @@ class Recording(ABC):
         """Grows as rows are read."""
         self.counts: Counter[str] = Counter()
         """Readings that were dropped before they reached a record, by cause."""
+
+    def check_for_navigation(self) -> None:  # noqa: B027
+        """Raise if it can be read, but lacks something that its settings navigate by."""
+
+    def ask_for_fixes(self) -> None:  # noqa: B027
+        """Before reading: give any fixes that the settings would have left out."""
 
     @abstractmethod
     def read(self) -> Iterator[Row]:

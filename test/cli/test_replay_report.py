@@ -19,11 +19,11 @@ def test_a_long_run_keeps_few_points_and_among_them_the_worst(report):
     for index in range(50_000):
         status = Status.LOST if index == 777 else Status.TRACKING
         report.add(estimate(index, status, 90.0 * (index == 31_415)), (37_000.0, 56_000.0))
-    kept = [point.estimate.stamp_ns // 10**8 for point in report.points]
+    kept = [point.estimate.stamp_ns // 10**8 for point in report.kept.filtered.points]
     assert 2000 <= len(kept) <= 4002
     assert kept == sorted(kept)
     assert {0, 777, 31_415, 49_999} <= set(kept)
-    assert report.status_counts[Status.LOST] == 1
+    assert report.kept.filtered.statuses[Status.LOST] == 1
 
 
 @pytest.mark.parametrize("statuses", [[], [Status.WAITING] * 3, [Status.TRACKING], list(Status)])

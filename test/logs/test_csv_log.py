@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.csv.log import CsvLog
+from epmf_tan.logs.opening import open_recording
 from epmf_tan.logs.recording import Row
 from epmf_tan.navigation.records import Record
 from epmf_tan.settings import load_settings
@@ -26,10 +26,10 @@ HEADER, BODY = CLEAN.split("\n", 1)
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, encoding="utf-8", datum=None, settings=None):
+    def read(text, encoding="utf-8", datum=None, settings=None, columns=()):
         path = tmp_path / "log.csv"
         path.write_bytes(text.encode(encoding))
-        with closing(CsvLog(path, load_settings(None, settings))) as log:
+        with closing(open_recording(path, load_settings(None, settings), columns)) as log:
             rows, frame = list(log.read()), MapFrame(datum)
         return [row._replace(truth=row.truth and row.truth.in_frame(frame)) for row in rows]
 
@@ -140,7 +140,7 @@ MISTAKES = [
     (CLEAN.replace("0.5", "2024-02-30T10:00:00"), 3, "is no date"),
     (CLEAN.replace("0.5", "1e15"), 3, "too large"),
     (CLEAN.replace("11.5", "1e300"), 3, "is no place"),
-    (CLEAN.replace("height", "height (ft)"), 1, "must be in m"),
+    (CLEAN.replace("height", "height (psi)"), 1, "unknown unit 'psi'"),
     (CLEAN.replace("height", "hieght"), 1, "no column height.*hieght"),
     (CLEAN.replace("vy", "VX"), 1, "two columns are named vx"),
     (CLEAN.replace("vy", "v"), 1, "no column vy"),

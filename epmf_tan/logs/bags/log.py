@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epmf_tan.errors import LogError
 from epmf_tan.logs.bags.bag import Bag
-from epmf_tan.logs.bags.topics import match_topics
+from epmf_tan.logs.bags.topics import holds_fixes, match_topics
 from epmf_tan.logs.recording import Recording, Row, seconds_text
 from epmf_tan.logs.truth import TruthMatcher
 from epmf_tan.messages import Assembled, Event, RecordStream, Start
@@ -20,18 +20,18 @@ class BagLog(Recording):
         super().__init__()
         self._bag = Bag(path)
         try:
-            self._topics = match_topics(self._bag, settings)
+            self._use(settings)
         except BaseException:
             self.close()
             raise
-        self.has_starts = "initialpose" in self._topics
-        self.has_fixes = settings.input.follow_fix
-        self._stream = RecordStream(settings)
-        self.counts = self._stream.counts
         self._matcher = TruthMatcher()
         self._start: Start | None = None
         self._restart = False
         self._messages_read = 0
+
+    def ask_for_fixes(self) -> None:
+        if holds_fixes(self._bag, self._settings):
+            self._use(self._settings.updated({"input.follow_fix": True}))
 
     def close(self) -> None:
         self._bag.close()
@@ -52,6 +52,13 @@ class BagLog(Recording):
             self.notices.append(f"a message on {topic} could not be decoded ({times})")
         if is_empty:
             raise LogError(f"{self._bag.path} gave no estimate: {'; '.join(self.notices)}")
+
+    def _use(self, settings: Settings) -> None:
+        self._settings, self._topics = settings, match_topics(self._bag, settings)
+        self.has_starts = "initialpose" in self._topics
+        self.has_fixes = settings.input.follow_fix
+        self._stream = RecordStream(settings)
+        self.counts = self._stream.counts
 
     def _rows(self) -> Iterator[Row]:
         roles: dict[str, list[str]] = {}

@@ -39,6 +39,11 @@ def match_topics(bag: Bag, settings: Settings) -> dict[str, str]:
     return found
 
 
+def holds_fixes(bag: Bag, settings: Settings) -> bool:
+    held = bag.topics.get(absolute(settings.input.fix_topic))
+    return bool(held and held.messages and _short(held.message_type) == "NavSatFix")
+
+
 def _advice(bag: Bag, role: str, types: tuple[str, ...]) -> str:
     held = {name: topic.message_type for name, topic in bag.topics.items() if topic.messages}
     for name, message_type in held.items():

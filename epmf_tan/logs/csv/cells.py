@@ -15,6 +15,8 @@ _ISO = re.compile(
     r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-6]\d)(?:[.,](\d+))?Z?")
+_DAY = 86_400
 _MOST_SECONDS = 10**10
 # The years 2001 to 2099, by which a count of milliseconds or less is known as one.
 _EPOCH_SECONDS = (10**9, 41 * 10**8)
@@ -42,9 +44,11 @@ def _is_grouped(text: str, separator: str) -> bool:
 class Cells:
     """Reads the cells of one file, which has one decimal mark and one unit of time."""
 
-    def __init__(self, mark: str | None) -> None:
+    def __init__(self, mark: str | None, time_unit: float | None = None) -> None:
+        """`time_unit` is in seconds. Where it is 1 or unknown, the first time may show another."""
         self._mark = mark
-        self._time_exponent: int | None = None
+        self._time_unit = None if time_unit in (None, 1) else Decimal(repr(time_unit))
+        self._last_time_of_day = Decimal(0)
 
     def number(self, cell: str) -> float | None:
         """None for no reading, which includes NaN and infinity."""
@@ -64,12 +68,7 @@ class Cells:
         """Nanoseconds, and the seconds as text with every digit that the cell had."""
         whole, _, part = cell.partition(self._mark or ".")
         simple = cell.isascii() and whole.isdigit() and (part.isdigit() or not part)
-        if (
-            simple
-            and self._mark
-            and self._time_exponent == 0
-            and max(len(whole) - 1, len(part)) < 10
-        ):
+        if simple and self._mark and self._time_unit == 1 and max(len(whole) - 1, len(part)) < 10:
             digits, whole = part.rstrip("0"), whole.lstrip("0") or "0"
             return int(whole + part.ljust(9, "0")), f"{whole}.{digits}" if digits else whole
         seconds = self._seconds(cell.strip())
@@ -79,19 +78,29 @@ class Cells:
     def _seconds(self, text: str) -> Decimal:
         if match := _ISO.fullmatch(text):
             return _iso_seconds(match)
+        if match := _CLOCK.fullmatch(text):
+            return self._time_of_day(match)
         try:
             value = Decimal(self._plain(text))
         except ArithmeticError:
             value = Decimal("nan")
         if not value.is_finite() or not -40 < value.adjusted() < 20:
             raise ValueError("is no time: write seconds, or a date as 2024-03-31T12:00:00Z")
-        if self._time_exponent is None:
+        if self._time_unit is None:
             low, high = _EPOCH_SECONDS
             fitting = (power for power in (3, 6, 9) if low <= value.scaleb(-power) < high)
-            self._time_exponent = next(fitting, 0)
-        seconds = value.scaleb(-self._time_exponent)
+            self._time_unit = Decimal(1).scaleb(-next(fitting, 0))
+        seconds = value * self._time_unit
         if abs(seconds) >= _MOST_SECONDS:
-            raise ValueError("is too large for a time in seconds")
+            raise ValueError("is too large for a time: give its unit, as in --column t=TITLE:us")
+        return seconds
+
+    def _time_of_day(self, match: re.Match[str]) -> Decimal:
+        """Seconds since the first midnight."""
+        hours, minutes, whole, part = match.groups()
+        seconds = 3600 * int(hours) + 60 * int(minutes) + Decimal(f"{whole}.{part or 0}")
+        seconds += _DAY * max(round((self._last_time_of_day - seconds) / _DAY), 0)
+        self._last_time_of_day = seconds
         return seconds
 
     def _plain(self, cell: str) -> str:

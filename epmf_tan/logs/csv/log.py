@@ -1,38 +1,47 @@
-"""A CSV log as the navigator's records."""
+"""A CSV log as a recording."""
 
 import itertools
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from epmf_tan.errors import LogError
-from epmf_tan.logs.csv.cells import Cells, decimal_mark
+from epmf_tan.logs.csv.columns import MOTIONS, Naming, beam_numbers, column_flag
+from epmf_tan.logs.csv.converted import OwnColumns
+from epmf_tan.logs.csv.doubts import doubt_about_units
+from epmf_tan.logs.csv.joining import joined
 from epmf_tan.logs.csv.table import Table
-from epmf_tan.logs.recording import Recording, Row, Truth
-from epmf_tan.navigation.records import Record
+from epmf_tan.logs.csv.values import Values, read_values
+from epmf_tan.logs.csv.vocabulary import BEAM_AXES
+from epmf_tan.logs.recording import Ground, Recording, Row, Truth
+from epmf_tan.navigation.records import Fix, Pair, Record
 from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_COORDINATE
 from epmf_tan.text import open_text
 
-_ROWS_TO_SNIFF = 200
-_PAIRS = (("vx", "vy"), ("true_lat", "true_lon"), ("true_x", "true_y"))
+# This much of the top of a log is read at once, to judge its units and its sensors' rates.
+_CELLS_TO_JUDGE, _FEWEST_ROWS_TO_JUDGE = 50_000, 100
 
 
 class CsvLog(Recording):
-    """Opening checks the header against the settings. `notices` grows as rows are read."""
+    """`columns` are the user's choices of columns, as the flag `--column` takes them."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, path: Path, settings: Settings, columns: Iterable[str] = ()) -> None:
         super().__init__()
-        self._path = path
+        self._path, self._settings = path, settings
         self._on_ground = settings.input.range_type == "none"
-        self._uses_odometry = settings.motion.model == "odometry"
+        naming = Naming(columns)
         try:
             self._file = open_text(path)
         except OSError as error:
             raise LogError(f"cannot read {path}: {error.strerror}") from error
         try:
-            self._table = Table(self._file, str(path))
-            self._check_columns()
+            self._table = Table(self._file, str(path), naming, self.notices)
+            self._read_top()
         except BaseException:
             self.close()
             raise
@@ -46,74 +55,123 @@ class CsvLog(Recording):
             return 0.0
         return os.lseek(self._file.fileno(), 0, os.SEEK_CUR) / size
 
-    def read(self) -> Iterator[Row]:
+    def check_for_navigation(self) -> None:
         columns = self._table.columns
-        names = ("vx", "vy", "height", "altitude", "range", *_PAIRS[1], *_PAIRS[2])
-        subtracts = "range" in columns
-        for line, stamp, time, values in self._values(names):
-            vx, vy, height, altitude, distance, latitude, longitude, x, y = values
-            if height is None and altitude is not None:
-                if distance is not None and distance > 0:
-                    height = altitude - distance
-                elif self._on_ground and not subtracts:
-                    height = altitude
-            if altitude is None and self._on_ground:
-                altitude = height
-            velocity = None if vx is None or vy is None or not self._uses_odometry else (vx, vy)
-            place = None if latitude is None or longitude is None else (latitude, longitude)
-            xy = None if x is None or y is None else (x, y)
-            if (place and abs(place[0]) > 90) or (xy and sum(map(abs, xy)) >= MAX_COORDINATE):
-                raise self._table.error(line, f"the truth {place or xy} is no place")
-            truth = Truth(place, xy) if place or xy else None
-            yield Row(time, Record(stamp, velocity, height, altitude), truth)
-
-    def _values(self, names: tuple[str, ...]) -> Iterator[tuple[int, int, str, list[float | None]]]:
-        table = self._table
-        rows = table.rows()
-        head = list(itertools.islice(rows, _ROWS_TO_SNIFF))
-        if not head:
-            raise table.error(table.header_line, "there are no rows below the header")
-        sample = (cells[index] for _, cells in head for index in table.columns.values())
-        reader = Cells(decimal_mark(sample, table.delimiter))
-        number, time_index = reader.number, table.columns["t"]
-        indices = [table.columns.get(name) for name in names]
-        last_stamp, went_back = None, False
-        for line, cells in itertools.chain(head, rows):
-            try:
-                stamp, time = reader.time(cells[time_index])
-                values = [None if index is None else number(cells[index]) for index in indices]
-            except ValueError as error:
-                raise self._explain(line, cells, reader, names) from error
-            if last_stamp is not None and stamp < last_stamp and not went_back:
-                went_back = True
-                self.notices.append(f"{self._path}, line {line}: time goes back")
-            last_stamp = stamp
-            yield line, stamp, time, values
-
-    def _explain(
-        self, line: int, cells: list[str], reader: Cells, names: tuple[str, ...]
-    ) -> LogError:
-        for name in ("t", *names):
-            cell = cells[self._table.columns[name]] if name in self._table.columns else ""
-            try:
-                reader.time(cell) if name == "t" else reader.number(cell)
-            except ValueError as error:
-                return self._table.error(line, f"{name} {cell[:40]!r} {error}")
-        return self._table.error(line, "its cells mix decimal points and decimal commas")
-
-    def _check_columns(self) -> None:
-        table, columns = self._table, self._table.columns
-        lacks = [
-            b for pair in _PAIRS for a, b in (pair, pair[::-1]) if a in columns and b not in columns
-        ]
-        if lacks:
-            cause = f"no column {lacks[0]}"
-        elif self._uses_odometry and "vx" not in columns:
-            cause = "no columns vx and vy, which motion.model odometry needs"
-        elif "height" not in columns and "altitude" not in columns:
-            cause = "no column height, nor altitude and range"
-        elif not ("height" in columns or "range" in columns or self._on_ground):
-            cause = "no column range or height (on the ground, set input.range_type to none)"
+        if self._settings.motion.model == "odometry" and self._motion is None:
+            cause = (
+                "no columns vx and vy, nor speed and heading, which motion.model odometry needs"
+                " (name others as in --column heading=TITLE:deg)"
+            )
+        elif not columns.keys() & {"height", "altitude", "depth"}:
+            cause = (
+                "no column height, nor altitude and range (name one as in --column altitude=TITLE)"
+            )
+        elif not ("height" in columns or self._has_ranges or self._on_ground):
+            cause = (
+                "no column range or height (name one as in --column range=TITLE, also where the"
+                " altitude is above the seabed; on the ground, set input.range_type to none)"
+            )
         else:
             return
-        raise table.error(table.header_line, f"{cause}; it has {', '.join(table.header)[:200]}")
+        raise self._table.header_error(cause)
+
+    def read(self) -> Iterator[Row]:
+        rows: Iterator[Values] = itertools.chain(self._top, self._rest)
+        if not self._is_converted:
+            rows = joined(rows, self._top, self._has_ranges, self._settings)
+        own_columns = OwnColumns()
+        last_stamp, went_back = -math.inf, False
+        for values in rows:
+            if values.stamp_ns < last_stamp and not went_back:
+                went_back = True
+                self.notices.append(f"{self._path}, line {values.line}: time goes back")
+            last_stamp = values.stamp_ns
+            row = Row(values.time, self._record(values), self._truth(values))
+            yield own_columns.restore(row, values.numbers) if self._is_converted else row
+
+    def _read_top(self) -> None:
+        table, columns = self._table, self._table.columns
+        self._motion = next((pair for pair in MOTIONS if columns.keys() >= set(pair)), None)
+        self._beams = [f"beam{n}_{axis}" for n in beam_numbers(columns) for axis in BEAM_AXES]
+        self._has_ranges = "range" in columns or bool(self._beams)
+        self._is_converted = "tan_restart" in columns
+        self.has_fixes, self.has_starts = "fix_lat" in columns, "tan_start_x" in columns
+        self._rest = read_values(table)
+        count = max(_CELLS_TO_JUDGE // len(columns), _FEWEST_ROWS_TO_JUDGE)
+        self._top = list(itertools.islice(self._rest, count))
+        if not self._top:
+            raise table.error(table.header_line, "there are no rows below the header")
+        if not self._is_converted and (doubt := doubt_about_units(columns, self._top)):
+            raise table.error(table.header_line, doubt)
+        first = self._top[0].numbers
+        self.default_start = _pair(first, "tan_start_lat", "tan_start_lon")
+        if place := _pair(first, "tan_ground_lat", "tan_ground_lon"):
+            self.ground = Ground(*place, first.get("tan_ground_height", math.nan))
+        guesses = [f"{each.title!r} as {name}" for name, each in columns.items() if each.is_guess]
+        if guesses:
+            self.notices.append(f"reading {', '.join(guesses)}")
+        if "height" in columns and self._has_ranges and "altitude" not in columns:
+            flag = column_flag("altitude", columns["height"].title)
+            self.notices.append(
+                f"height is taken as the terrain's: if it is the vehicle's, give {flag}"
+            )
+
+    def _record(self, values: Values) -> Record:
+        numbers = values.numbers
+        height, distance = numbers.get("height"), numbers.get("range")
+        altitude = -numbers["depth"] if "depth" in numbers else numbers.get("altitude")
+        beams = self._beams_in(numbers) if self._beams else None
+        if height is None and altitude is None:
+            self.counts["no_altitude"] += distance is not None or beams is not None
+        elif height is None and altitude is not None:
+            if distance is not None and distance > 0:
+                height = altitude - distance
+            elif distance is not None:
+                self.counts["range_invalid"] += 1
+            elif self._on_ground and not self._has_ranges:
+                height = altitude
+        if altitude is None and self._on_ground:
+            altitude = height
+        fix = self._fix(numbers) if self.has_fixes else None
+        return Record(
+            values.stamp_ns, self._velocity(numbers), height, altitude, fix=fix, beams=beams
+        )
+
+    def _velocity(self, numbers: Mapping[str, float]) -> Pair | None:
+        if self._motion is None or self._settings.motion.model != "odometry":
+            return None
+        pair = _pair(numbers, *self._motion)
+        if pair is None or self._motion[0] == "vx":
+            return pair
+        speed, bearing = pair[0], math.radians(pair[1])
+        return speed * math.sin(bearing), speed * math.cos(bearing)
+
+    def _beams_in(self, numbers: Mapping[str, float]) -> NDArray[np.float64] | None:
+        beams = np.array([numbers.get(name, math.nan) for name in self._beams]).reshape(-1, 3)
+        landed = np.flatnonzero(np.isfinite(beams).all(axis=1))
+        return beams[: landed[-1] + 1] if len(landed) else None
+
+    def _fix(self, numbers: Mapping[str, float]) -> Fix | None:
+        place = _pair(numbers, "fix_lat", "fix_lon")
+        # Receivers with no fix write 0° 0°.
+        if place is None or not any(place):
+            return None
+        if variances := _pair(numbers, "fix_var_east", "fix_var_north"):
+            return Fix(*place, variances[0], numbers.get("fix_cov_east_north", 0.0), variances[1])
+        sigma = numbers.get("fix_sigma", 0.0)
+        sigma = sigma if sigma > 0 else self._settings.input.max_fix_sigma
+        return Fix(*place, sigma * sigma, 0.0, sigma * sigma)
+
+    def _truth(self, values: Values) -> Truth | None:
+        numbers = values.numbers
+        place, xy = _pair(numbers, "true_lat", "true_lon"), _pair(numbers, "true_x", "true_y")
+        is_off_earth = place is not None and (abs(place[0]) > 90 or abs(place[1]) > 360)
+        if place and self._table.columns["true_lat"].is_guess and (is_off_earth or not any(place)):
+            place = None
+        elif is_off_earth or (xy and abs(xy[0]) + abs(xy[1]) >= MAX_COORDINATE):
+            raise self._table.error(values.line, f"the truth {place or xy} is no place")
+        return Truth(place, xy, numbers.get("true_sigma")) if place or xy else None
+
+
+def _pair(numbers: Mapping[str, float], first: str, second: str) -> Pair | None:
+    return (numbers[first], numbers[second]) if first in numbers and second in numbers else None

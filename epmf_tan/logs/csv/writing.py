@@ -1,33 +1,12 @@
-"""Writes estimates and simulated logs. Every number reads back as the same float."""
+"""Writes simulated logs. Every number reads back as the same float."""
 
 from collections.abc import Iterable
 from typing import TextIO
 
 from epmf_tan.logs.recording import seconds_text
-from epmf_tan.navigation.records import Estimate, Status
 from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample
 from epmf_tan.terrain import MapFrame
-
-_WORDS = {status: status.value for status in Status}
-
-
-class EstimateWriter:
-    def __init__(self, file: TextIO, frame: MapFrame) -> None:
-        self._write = file.write
-        self._frame = frame
-        self._write("t,x,y,lat,lon,var_x,cov_xy,var_y,status\n")
-
-    def write(self, time: str, estimate: Estimate) -> None:
-        _, x, y, var_x, cov_xy, var_y, status = estimate[:7]
-        if status is Status.WAITING:
-            self._write(f"{time},,,,,,,,waiting\n")
-            return
-        place = ","
-        if self._frame.georeferenced:
-            latitude, longitude = self._frame.to_geographic(x, y)
-            place = f"{latitude},{longitude}"
-        self._write(f"{time},{x},{y},{place},{var_x},{cov_xy},{var_y},{_WORDS[status]}\n")
 
 
 def write_log(file: TextIO, samples: Iterable[Sample], settings: Settings, frame: MapFrame) -> None:

@@ -1,0 +1,92 @@
+"""Says why a run used no heights, or dropped most of them, and what to change."""
+
+from collections import Counter
+
+import numpy as np
+
+from epmf_tan.cli.report.kept import Thinned
+from epmf_tan.navigation.records import Estimate, Record, Status
+from epmf_tan.terrain import TerrainMap
+
+# These count every reading that they drop, whether before the navigator or within it.
+_BEFORE = {
+    "no_altitude": "had no altitude near their time: check the altitude's column or topic"
+    " (input.altitude_type) and its clock, or raise input.stale_after",
+    "no_attitude": "had no attitude near their time: check input.attitude_type, its topic and its"
+    " clock",
+    "range_tilted": "pointed further from straight down than input.max_tilt: check"
+    " input.range_rotation and input.axes",
+    "range_invalid": "were no reading (0 or less, or beyond the sensor's limits): check the"
+    " range's sign, and that the ground was within its reach",
+    "range_late": "came too late: check the sensor's clock, or raise input.max_wait",
+    "range_no_stamp": "had no stamp: have the driver fill in its header",
+    "range_duplicate": "repeated a stamp: check the driver's clock",
+    "range_wild_stamp": "had stamps far from the others: check the sensor's clock",
+}
+_WITHIN = {
+    "stuck_range": "stayed the same while the terrain changed: check the range sensor, and that"
+    " the right column or topic is read",
+    "invalid_height": "were beyond any terrain: check the units of the altitude and the range",
+}
+# These count only the heights that were due, as `used_height` does.
+_DUE = {
+    "unmapped_height": "fell off the map or on its voids: check the start, the velocity's unit"
+    " and map.nodata, or give a map that covers the track",
+    "unexplained_height": "fitted nowhere near the estimate: check the start, the units, and the"
+    " altitude's datum (input.altitude_offset, height.bias_sigma, map.depth_positive)",
+}
+_MOST_SAMPLES = 200
+
+
+class HeightAudit:
+    def __init__(self, terrain: TerrainMap) -> None:
+        self._terrain = terrain
+        self._given = self._given_while_waiting = 0
+        self._samples = Thinned[tuple[float, float, float]](_MOST_SAMPLES)
+
+    def add(self, record: Record, estimate: Estimate) -> None:
+        if record.height is None and (record.beams is None or record.altitude is None):
+            return
+        self._given += 1
+        if estimate.status is Status.WAITING:
+            self._given_while_waiting += 1
+        elif record.height is not None:
+            self._samples.add((estimate.x, estimate.y, record.height))
+
+    def findings(self, counts: Counter[str]) -> list[str]:
+        """Lines for the summary; none if most heights were used."""
+        used = counts["used_height"]
+        readings = self._given + sum(counts[cause] for cause in _BEFORE)
+        dropped = {text: counts[cause] for cause, text in (_BEFORE | _WITHIN).items()}
+        dropped["came before any start: give --start LAT LON"] = self._given_while_waiting
+        refused = {text: counts[cause] for cause, text in _DUE.items()}
+        lines = []
+        if not used or 2 * sum(dropped.values()) > readings:
+            lines += _causes(dropped, readings, "readings")
+        if sum(refused.values()) > used:
+            lines += _causes(refused, used + sum(refused.values()), "heights tried")
+            lines += self._offset() if counts["unexplained_height"] else []
+        if used:
+            return ["Most heights were dropped:", *lines] if lines else []
+        if not readings:
+            lines.append(
+                "  the recording gave none: check that the range's column or topic holds readings"
+                " (on the ground, set input.range_type to none)"
+            )
+        elif not lines:
+            lines.append("  none fell due: check the velocity, or lower height.spacing")
+        return ["No height was used, so this is dead reckoning:", *lines]
+
+    def _offset(self) -> list[str]:
+        x, y, measured = np.reshape(self._samples.items, (-1, 3)).T
+        offsets = measured - self._terrain.heights(x, y) if len(x) else measured
+        offsets = offsets[np.isfinite(offsets)]
+        if not len(offsets):
+            return []
+        low, middle, high = np.percentile(offsets, [10, 50, 90])
+        return [f"  measured minus map is {middle:+.0f} m, and mostly {low:+.0f} to {high:+.0f} m"]
+
+
+def _causes(counts: dict[str, int], total: int, what: str) -> list[str]:
+    ranked = Counter(counts).most_common()
+    return [f"  {n} of {total} {what} {text}" for text, n in ranked if 10 * n > ranked[0][1]]
