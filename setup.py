@@ -23,7 +23,9 @@ setup(
         (f"{SHARE}/maps", glob("maps/*.tif") + glob("maps/*.md")),
     ],
     install_requires=[
+        'backports.zstd; python_version < "3.14"',
         "joblib",
+        "lz4",
         "matplotlib",
         "numba",
         "numpy>=1.21",
@@ -33,7 +35,7 @@ setup(
         "pyulog",
         "PyYAML",
         "rasterio",
-        "rosbags",
+        "rosbags>=0.11",
         "scipy>=1.8",
         "tqdm",
     ],

@@ -133,21 +133,12 @@ def test_a_missing_topic_lists_those_there_are_and_suggests_the_setting(
         replay(path, topics | {"input.truth_topic": "gps"})
 
 
-@pytest.mark.parametrize(("storage", "name"), [("SQLITE3", "bag.db3"), ("MCAP", "bag.mcap")])
-@pytest.mark.parametrize("share", [0, 0.6])
-def test_a_truncated_bag_is_one_line(storage, name, share, samples, tmp_path):
-    file = record(tmp_path / "bag", sensor_messages(samples), storage=storage) / name
-    file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
-    with pytest.raises(LogError, match=r"^cannot read the bag [^\n]+\Z"):
-        replay(file)
-
-
-def test_what_is_no_rosbag2_says_what_it_is(tmp_path):
+def test_what_is_no_bag_says_what_it_is(tmp_path):
     with pytest.raises(LogError, match="is no bag"):
         replay(tmp_path)
-    (tmp_path / "old.bag").write_bytes(b"#ROSBAG V2.0\n")
-    with pytest.raises(LogError, match="rosbags-convert"):
-        replay(tmp_path / "old.bag")
+    (tmp_path / "survey.bag").write_bytes(b"\x89HDF\r\n")
+    with pytest.raises(LogError, match="is no SQLite, MCAP or ROS 1 bag file"):
+        replay(tmp_path / "survey.bag")
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,23 @@
-"""Reads rosbag2 recordings through the rosbags library, with no ROS installed."""
+"""A ROS 1 or ROS 2 bag as decoded messages: all that are sound, with a notice of what is not."""
 
+import errno
 import importlib.util
-import re
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from epmf_tan.errors import LogError
+from epmf_tan.logs.bags import files, mcap, ros1, sqlite
+from epmf_tan.logs.bags.compression import ZSTD_MAGIC, unpack, zstd
+from epmf_tan.logs.bags.storage import Channel, Storage
 
-STORAGE_SUFFIXES = (".db3", ".mcap")
-# rosbags opens SQLite files by an address in which it does not escape these.
-URI_LETTERS = frozenset("?#%")
-
-_OTHER_FILES = {
-    b"#ROSBAG V": "is a ROS 1 bag: convert it with `rosbags-convert`",
-    b"\x28\xb5\x2f\xfd": "is compressed: give its bag's folder, or unpack it with `unzstd`",
-    b"\x89MCAP": "is an MCAP file: its name must end in .mcap",
-    b"SQLite format 3": "is an SQLite file: its name must end in .db3",
-    b"PK\x03\x04": "is a zip file or a workbook: unpack it, or save it as CSV",
-    b"\x1f\x8b": "is compressed: unpack it with `gunzip`",
+_STORAGES: dict[bytes, type[Storage]] = {
+    sqlite.MAGIC: sqlite.SqliteStorage,
+    mcap.MAGIC: mcap.McapStorage,
+    ros1.MAGIC: ros1.Ros1Storage,
 }
 
 
@@ -32,16 +27,9 @@ class BagTopic(NamedTuple):
 
 
 def is_bag(path: Path) -> bool:
-    """False for what may be a CSV log; an error for what can be neither."""
-    if path.is_dir() or path.suffix in STORAGE_SUFFIXES or path.name == "metadata.yaml":
+    if path.is_dir() or path.name == files.METADATA or files.part_named(path):
         return True
-    if path.is_file():
-        with path.open("rb") as file:
-            head = file.read(16)
-        for magic, cause in _OTHER_FILES.items():
-            if head.startswith(magic):
-                raise LogError(f"{path} {cause}")
-    return False
+    return path.is_file() and _storage_of(path) is not None
 
 
 def require_rosbags() -> None:
@@ -53,55 +41,94 @@ def require_rosbags() -> None:
 def typestore(distribution: str) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
-    return get_typestore(Stores[f"ROS2_{distribution.upper()}"])
+    generation = 1 if distribution == "noetic" else 2
+    return get_typestore(Stores[f"ROS{generation}_{distribution.upper()}"])
 
 
 class Bag:
-    """A folder, with or without its metadata.yaml, or a bare .db3 or .mcap file."""
+    """A folder of parts, or one file. Whatever must be unpacked or mended is first copied."""
 
     def __init__(self, path: Path) -> None:
         require_rosbags()
-        from rosbags.rosbag2 import Reader
-
-        self.path = path.parent if path.name == "metadata.yaml" else path
+        self.path = path.parent if path.name == files.METADATA else path
         self.topics: dict[str, BagTopic] = {}
+        self.notices: list[str] = []
         self.undecodable: Counter[str] = Counter()
         # Of the types that we read only Range has changed: after Humble it gained a variance.
         self._distributions = ["jazzy", "humble"]
-        with ExitStack() as stack, self._as_log_error():
-            parts = _parts(self.path)
-            if URI_LETTERS & set(str(self.path)):
-                links = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                parts = [_linked(part, links / str(i)) for i, part in enumerate(parts)]
-            self._readers = [stack.enter_context(Reader(part)) for part in parts]
-            self._stack = stack.pop_all()
-        for connection in (each for reader in self._readers for each in reader.connections):
-            name = absolute(connection.topic)
-            earlier = self.topics[name].messages if name in self.topics else 0
-            self.topics[name] = BagTopic(connection.msgtype, earlier + connection.msgcount)
+        self._scratch = tempfile.TemporaryDirectory(prefix="epmf-tan-")
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
-        self._stack.close()
+        self._scratch.cleanup()
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Topic, receive time in nanoseconds and message, in the order of recording."""
-        with self._as_log_error():
-            for reader in self._readers:
-                wanted = [each for each in reader.connections if absolute(each.topic) in topics]
-                for connection, received_ns, data in reader.messages(wanted) if wanted else ():
-                    topic = absolute(connection.topic)
-                    message = None
-                    if connection.msgtype == self.topics[topic].message_type:
-                        message = self._decode(data, connection.msgtype)
-                    if message is None:
-                        self.undecodable[topic] += 1
-                    else:
-                        yield topic, received_ns, message
+        for storage in self._storages:
+            channels = {number: _in_our_words(each) for number, each in storage.channels.items()}
+            wanted = {number for number, each in channels.items() if each.topic in topics}
+            for number, received_ns, data in storage.messages(wanted):
+                channel = channels[number]
+                if (message := self._decode(channel, data)) is None:
+                    self.undecodable[channel.topic] += 1
+                else:
+                    yield channel.topic, received_ns, message
 
-    def _decode(self, data: bytes, message_type: str) -> Any:
-        for distribution in self._distributions:
+    def _open(self) -> None:
+        listing = files.Listing([], 0)
+        if self.path.is_dir():
+            listing = files.read_listing(self.path)
+            parts = files.parts_in(self.path, listing, self.notices)
+        else:
+            parts = [files.part_alone(self.path, self.notices)]
+        self._storages = [each for part in parts if (each := self._open_part(part))]
+        for storage in self._storages:
+            for number, channel in storage.channels.items():
+                topic, message_type, _ = _in_our_words(channel)
+                earlier = self.topics.get(topic, BagTopic(message_type, 0))
+                kept_type = earlier.message_type if earlier.messages else message_type
+                self.topics[topic] = BagTopic(kept_type, earlier.messages + storage.counts[number])
+        found = sum(topic.messages for topic in self.topics.values())
+        if self.notices and not found:
+            raise LogError(f"cannot read the bag {self.path}: {'; '.join(self.notices)}")
+        if found < listing.messages:
+            self.notices.append(
+                f"{self.path} holds {found} messages, of {listing.messages} in its {files.METADATA}"
+            )
+
+    def _open_part(self, part: files.Part) -> Storage | None:
+        path, scratch = part.path, Path(tempfile.mkdtemp(dir=self._scratch.name))
+        try:
+            if part.packing:
+                path = scratch / "unpacked"
+                with part.path.open("rb") as packed, path.open("wb") as plain:
+                    if not unpack(packed, part.packing, plain.write):
+                        self.notices.append(f"{part.path} can be unpacked only in part")
+            if storage := _storage_of(path):
+                return storage(path, str(part.path), scratch, self.notices)
+        except OSError as error:
+            hint = ": set TMPDIR to a folder with room" if error.errno == errno.ENOSPC else ""
+            raise LogError(f"cannot read {part.path}: {error.strerror or error}{hint}") from error
+        cause = "is no SQLite, MCAP or ROS 1 bag file" if path.stat().st_size else "is empty"
+        self.notices.append(f"{part.path} {cause}")
+        return None
+
+    def _decode(self, channel: Channel, data: bytes) -> Any:
+        """None for a message that cannot be decoded, whatever the decoder raises."""
+        topic, message_type, encoding = channel
+        if message_type != self.topics[topic].message_type:
+            return None
+        for distribution in ["noetic"] if encoding == "ros1" else self._distributions:
+            store = typestore(distribution)
             try:
-                message = typestore(distribution).deserialize_cdr(data, message_type)
+                if encoding == "ros1":
+                    return store.deserialize_ros1(data, message_type)
+                plain = zstd().decompress(data) if data[:4] == ZSTD_MAGIC else data
+                message = store.deserialize_cdr(plain, message_type)
             except Exception:
                 continue
             if distribution != self._distributions[0]:
@@ -109,37 +136,20 @@ class Bag:
             return message
         return None
 
-    @contextmanager
-    def _as_log_error(self) -> Iterator[None]:
-        """A damaged file raises whatever its parser, database or decompressor happens to."""
-        try:
-            yield
-        except LogError:
-            raise
-        except Exception as error:
-            cause = " ".join(str(error).split()) or type(error).__name__
-            hint = " It was cut short: try `mcap recover`." if "end magic" in cause else ""
-            raise LogError(f"cannot read the bag {self.path}: {cause}{hint}") from error
-
 
 def absolute(topic: str) -> str:
     """A topic's name for a node in the root namespace."""
     return "/" + topic.replace("~", "tan_node", 1).lstrip("/")
 
 
-def _parts(path: Path) -> list[Path]:
-    if not path.is_dir() or (path / "metadata.yaml").exists():
-        return [path]
-    # A recorder that was killed leaves its files with no metadata.
-    files = [file for file in path.iterdir() if file.suffix in STORAGE_SUFFIXES]
-    if not files:
-        raise LogError(f"{path} is no bag: it has no metadata.yaml, .db3 or .mcap file")
-    if len({re.sub(r"_\d+$", "", file.stem) for file in files}) > 1:
-        raise LogError(f"{path} holds several recordings: name one of its files")
-    return sorted(files, key=lambda file: (len(file.name), file.name))
+def _in_our_words(channel: Channel) -> Channel:
+    """ROS 1 calls `nav_msgs/msg/Odometry` `nav_msgs/Odometry`."""
+    kind = channel.message_type
+    kind = kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
+    return Channel(absolute(channel.topic), kind, channel.encoding)
 
 
-def _linked(part: Path, link: Path) -> Path:
-    link = link.with_suffix("" if part.is_dir() else part.suffix)
-    link.symlink_to(part.resolve())
-    return link
+def _storage_of(path: Path) -> type[Storage] | None:
+    with path.open("rb") as file:
+        head = file.read(16)
+    return next((storage for magic, storage in _STORAGES.items() if head.startswith(magic)), None)

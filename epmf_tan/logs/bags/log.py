@@ -19,6 +19,7 @@ class BagLog(Recording):
     def __init__(self, path: Path, settings: Settings) -> None:
         super().__init__()
         self._bag = Bag(path)
+        self.notices = self._bag.notices
         try:
             self._use(settings)
         except BaseException:

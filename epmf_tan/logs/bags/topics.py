@@ -35,7 +35,8 @@ def match_topics(bag: Bag, settings: Settings) -> dict[str, str]:
             kinds = " or ".join(map(_short, types))
             problems.append(f"no {kinds} on {name} ({_advice(bag, role, types)})")
     if problems:
-        raise LogError(f"{bag.path} has {', and '.join(problems)}. It has {_listing(bag)}")
+        lacks = f"{bag.path} has {', and '.join(problems)}. It has {_listing(bag)}"
+        raise LogError("; ".join([lacks, *bag.notices]))
     return found
 
 

@@ -8,19 +8,15 @@ from typing import Any
 import numpy as np
 
 from epmf_tan.errors import LogError
-from epmf_tan.logs.bags.bag import (
-    STORAGE_SUFFIXES,
-    URI_LETTERS,
-    absolute,
-    require_rosbags,
-    typestore,
-)
+from epmf_tan.logs.bags.bag import absolute, require_rosbags, typestore
 from epmf_tan.logs.output import whole_or_nothing
 from epmf_tan.messages.simulated import fill_odometry, fill_range, fill_truth
 from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample
 
 _RANGE, _ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
+# rosbags opens SQLite files by an address in which it does not escape these.
+_URI_LETTERS = frozenset("?#%")
 
 
 def write_bag(path: Path, samples: Iterable[Sample], settings: Settings) -> None:
@@ -28,10 +24,10 @@ def write_bag(path: Path, samples: Iterable[Sample], settings: Settings) -> None
     require_rosbags()
     from rosbags.rosbag2 import StoragePlugin, Writer
 
-    is_bare = path.suffix in STORAGE_SUFFIXES
+    is_bare = path.suffix in (".db3", ".mcap")
     if path.exists() and not is_bare:
         raise LogError(f"{path} exists: remove it, or give the bag another name")
-    if path.suffix != ".mcap" and URI_LETTERS & set(str(path.resolve())):
+    if path.suffix != ".mcap" and _URI_LETTERS & set(str(path.resolve())):
         raise LogError(f"cannot write SQLite to a path with ?, # or %: end {path} in .mcap")
     plugin = StoragePlugin.MCAP if path.suffix == ".mcap" else StoragePlugin.SQLITE3
     with whole_or_nothing(path) as scratch:

@@ -25,6 +25,11 @@ from epmf_tan.text import open_text
 
 # This much of the top of a log is read at once, to judge its units and its sensors' rates.
 _CELLS_TO_JUDGE, _FEWEST_ROWS_TO_JUDGE = 50_000, 100
+_PACKED = {
+    b"\x28\xb5\x2f\xfd": "is compressed: unpack it with `unzstd`",
+    b"PK\x03\x04": "is a zip file or a workbook: unpack it, or save it as CSV",
+    b"\x1f\x8b": "is compressed: unpack it with `gunzip`",
+}
 
 
 class CsvLog(Recording):
@@ -36,6 +41,7 @@ class CsvLog(Recording):
         self._on_ground = settings.input.range_type == "none"
         naming = Naming(columns)
         try:
+            _refuse_packed(path)
             self._file = open_text(path)
         except OSError as error:
             raise LogError(f"cannot read {path}: {error.strerror}") from error
@@ -171,6 +177,15 @@ class CsvLog(Recording):
         elif is_off_earth or (xy and abs(xy[0]) + abs(xy[1]) >= MAX_COORDINATE):
             raise self._table.error(values.line, f"the truth {place or xy} is no place")
         return Truth(place, xy, numbers.get("true_sigma")) if place or xy else None
+
+
+def _refuse_packed(path: Path) -> None:
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(4)
+        for magic, cause in _PACKED.items():
+            if head.startswith(magic):
+                raise LogError(f"{path} {cause}")
 
 
 def _pair(numbers: Mapping[str, float], first: str, second: str) -> Pair | None:
