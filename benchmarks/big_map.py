@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from rasterio.enums import Resampling
 
 from epmf_tan.resources import demo_map
 from epmf_tan.terrain import open_map
@@ -18,9 +19,10 @@ POINTS = 4000
 STEP_METRES = 40.0
 # Seconds between steps: 40 m/s at 100 times real time.
 STEP_SECONDS = 0.01
+SEARCH_SIDE, SEARCH_STRIP = 2000, 250
 
 
-def write_raster(path, side, cell, strips):
+def write_raster(path, side, cell, strips, overviews):
     """The shipped map's heights, repeated over a compressed UTM raster."""
     with rasterio.open(demo_map()) as dataset:
         sample = dataset.read(1)
@@ -36,6 +38,8 @@ def write_raster(path, side, cell, strips):
             rows = np.arange(top, min(top + 256, side))
             cells = sample[rows % sample.shape[0]][:, columns]
             dataset.write(cells, 1, window=((top, top + rows.size), (0, side)))
+        if overviews:
+            dataset.build_overviews([4, 8, 16, 32], Resampling.average)
 
 
 def peak_megabytes():
@@ -60,6 +64,24 @@ def fly(terrain):
     return np.array(seconds)
 
 
+def search(path):
+    """Resample the whole map in strips, as a wide search does."""
+    terrain = open_map(path)
+    terrain.warm_up()
+    x_min, y_min, x_max, _ = terrain.bounds
+    step = (x_max - x_min) / SEARCH_SIDE
+    before, began = peak_megabytes(), time.process_time()
+    known = 0
+    for row in range(0, SEARCH_SIDE, SEARCH_STRIP):
+        strip = terrain.resampled(x_min, y_min + row * step, step, SEARCH_SIDE, SEARCH_STRIP)
+        known += np.isfinite(strip).sum()
+    return (
+        f"search of {SEARCH_SIDE**2:,} points, {known:,} on the map: "
+        f"{time.process_time() - began:.1f} s of processor time; "
+        f"peak memory +{peak_megabytes() - before:.0f} MB"
+    )
+
+
 def measure(path):
     began = time.perf_counter()
     with open_map(path) as terrain:
@@ -73,14 +95,6 @@ def measure(path):
             f"{median:.0f} µs (median), 99 % within {most:.1f} ms; "
             f"peak memory +{peak_megabytes() - before:.0f} MB"
         )
-        x_min, y_min, x_max, y_max = terrain.bounds
-        x, y = np.meshgrid(np.linspace(x_min, x_max, 2000), np.linspace(y_min, y_max, 2000))
-        began = time.perf_counter()
-        terrain.heights(x, y)
-        print(
-            f"4,000,000 heights over the whole map: {time.perf_counter() - began:.1f} s; "
-            f"peak memory +{peak_megabytes() - before:.0f} MB, with 96 MB of points and heights"
-        )
 
 
 def main():
@@ -88,13 +102,17 @@ def main():
     parser.add_argument("--side", type=int, default=40_000, help="cells along a side")
     parser.add_argument("--cell", type=float, default=1.0, help="cell size in metres")
     parser.add_argument("--strips", action="store_true", help="store rows instead of tiles")
+    parser.add_argument("--overviews", action="store_true", help="store coarser levels too")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "big.tif")
         # Written by another process, so that this one's peak memory is the reader's alone.
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            pool.apply(write_raster, (path, arguments.side, arguments.cell, arguments.strips))
+            layout = arguments.side, arguments.cell, arguments.strips, arguments.overviews
+            pool.apply(write_raster, (path, *layout))
         print(f"{arguments.side} × {arguments.side} cells, {path.stat().st_size / 1e6:.0f} MB")
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            print(pool.apply(search, (path,)))
         measure(path)
 
 

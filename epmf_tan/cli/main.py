@@ -15,7 +15,7 @@ COMMANDS = {
     "replay": "navigate through a recording: a CSV log, a bag or an autopilot's log",
     "convert": "write any recording as a CSV log",
     "evaluate": "compare filters by Monte Carlo runs, as in the paper's tables",
-    "map": "inspect a terrain map",
+    "map": "inspect a terrain map, or make one from soundings",
 }
 
 

@@ -1,4 +1,4 @@
-"""`epmf-tan map`: what a map holds, and its height at a place."""
+"""`epmf-tan map`: what a map holds, its height at a place, and a map from soundings."""
 
 import argparse
 import math
@@ -12,6 +12,7 @@ import pyproj
 from epmf_tan.cli.options import overrides_from
 from epmf_tan.errors import MapError, SettingsError
 from epmf_tan.settings import load_settings
+from epmf_tan.settings.navigation import MapSettings
 from epmf_tan.terrain import Datum, TerrainMap, open_map
 from epmf_tan.terrain.frame import Floats
 from epmf_tan.terrain.mosaic import Mosaic
@@ -32,13 +33,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     height.add_argument("first", type=float, metavar="LAT", help="degrees north, or x with --xy")
     height.add_argument("second", type=float, metavar="LON", help="degrees east, or y with --xy")
     height.add_argument("--xy", action="store_true", help="use the map's own coordinates")
+    grid = _add_action(
+        actions.add_parser, "grid", "make a map from scattered soundings", "tables of x, y, height"
+    )
+    grid.add_argument("--out", required=True, metavar="MAP.tif", help="the GeoTIFF to write")
+    grid.add_argument("--cell", type=float, metavar="METRES", help="cell size (from the spacing)")
+    grid.add_argument(
+        "--gap", type=float, metavar="METRES", help="widest gap to fill (from the spacing)"
+    )
+    grid.add_argument(
+        "--columns",
+        nargs=3,
+        default=(),
+        metavar=("X", "Y", "HEIGHT"),
+        help="the columns by name or number: east or longitude, north or latitude, height or depth",
+    )
 
 
 def _add_action(
-    add: Callable[..., argparse.ArgumentParser], name: str, summary: str
+    add: Callable[..., argparse.ArgumentParser],
+    name: str,
+    summary: str,
+    paths: str = "map files or folders of tiles",
 ) -> argparse.ArgumentParser:
     parser = add(name, help=summary, description=summary)
-    parser.add_argument("paths", nargs="+", metavar="PATH", help="map files or folders of tiles")
+    parser.add_argument("paths", nargs="+", metavar="PATH", help=paths)
     parser.add_argument("--crs", help="map.crs: such as EPSG:32632, or 'local' for plain metres")
     parser.add_argument(
         "--depth-positive",
@@ -56,7 +75,15 @@ def _add_action(
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with _open(arguments) as terrain:
+    flags = {f"map.{name}": getattr(arguments, name) for name in _MAP_FLAGS}
+    given = {name: value for name, value in flags.items() if value is not None}
+    settings = load_settings(None, {**overrides_from(arguments), **given}).map
+    if arguments.action == "grid":
+        from epmf_tan.cli.map_grid import write_grid  # SciPy's triangulation is slow to import.
+
+        write_grid(arguments, settings)
+        return 0
+    with _open(arguments.paths, settings) as terrain:
         for notice in terrain.notices:
             print(f"note: {notice}", file=sys.stderr)
         if arguments.action == "height":
@@ -66,16 +93,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _open(arguments: argparse.Namespace) -> TerrainMap:
-    flags = {f"map.{name}": getattr(arguments, name) for name in _MAP_FLAGS}
-    given = {name: value for name, value in flags.items() if value is not None}
-    settings = load_settings(None, {**overrides_from(arguments), **given}).map
+def _open(paths: list[str], settings: MapSettings) -> TerrainMap:
     datum = None
     if settings.datum_latitude is not None and settings.datum_longitude is not None:
         place = settings.datum_latitude, settings.datum_longitude
         datum = Datum(*place, settings.datum_x, settings.datum_y)
     options = {name: getattr(settings, name) for name in _MAP_FLAGS}
-    return open_map(arguments.paths, datum=datum, **options)
+    return open_map(paths, datum=datum, **options)
 
 
 def _print_height(terrain: TerrainMap, first: float, second: float, own: bool) -> None:

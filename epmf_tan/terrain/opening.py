@@ -2,33 +2,27 @@
 
 import math
 import os
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 from epmf_tan.errors import MapError
 from epmf_tan.terrain.cache import BlockCache
-from epmf_tan.terrain.files.formats import open_raster
-from epmf_tan.terrain.files.placement import LOCAL, horizontal_crs, place, require_transform
+from epmf_tan.terrain.disputes import settle
+from epmf_tan.terrain.files.conventions import has_zero_collar, settle_signs
+from epmf_tan.terrain.files.placement import LOCAL, horizontal_crs, place
 from epmf_tan.terrain.files.raster import Raster
-from epmf_tan.terrain.files.sources import NotAMapError, Source, find_sources
+from epmf_tan.terrain.files.selection import Notes, select_rasters
+from epmf_tan.terrain.files.sources import find_sources
 from epmf_tan.terrain.files.tile import Tile
 from epmf_tan.terrain.files.vertical import HEIGHT_UNITS, choose_decoding
 from epmf_tan.terrain.frame import Datum
 from epmf_tan.terrain.mosaic import join_tiles
+from epmf_tan.terrain.overlaps import disagreements
 from epmf_tan.terrain.terrain_map import TerrainMap
 
-# Quality layers and pictures that come in the same download as the heights.
-_COMPANION = re.compile(
-    r"[_.-](num|msk|stk|wbm|edm|flm|hem|mask|count|hillshade|shade|browse|slope|aspect|roughness"
-    r"|uncertainty)\.\w+$|_tid[_.]"
-)
-# Up to this many files are each read at their far corner, where truncation shows.
+# Up to this many files are each read at their rim, where truncation and collars show.
 _MOST_PROBES = 100
-
-# What is to be said, and of which files.
-Notes = dict[str, list[str]]
 
 
 def open_map(
@@ -48,32 +42,28 @@ def open_map(
     value that marks a void, beside those that the files declare.
     """
     crs = crs.strip()
-    _check_settings(crs, height_unit, cache_megabytes)
+    check_settings(crs, height_unit, cache_megabytes)
     notes: Notes = defaultdict(list)
     sources = find_sources([paths] if isinstance(paths, str | os.PathLike) else paths)
-    rasters = _open_rasters(sources, notes)
-    all_placed = all(horizontal_crs(raster.crs_wkt) for raster in rasters)
-    tiles = []
-    for raster in rasters:
-        setting = crs if all_placed or not horizontal_crs(raster.crs_wkt) else ""
-        said = list(raster.notices)
-        placement = place(raster, setting, said)
-        decoding = choose_decoding(raster, setting, height_unit, depth_positive, nodata, said)
-        tiles.append(Tile(raster, placement, decoding))
-        if len(tiles) <= _MOST_PROBES:
-            raster.read(*(slice(size - 1, size) for size in (raster.rows, raster.columns)))
-        for notice in said:
-            notes[notice].append(raster.name)
+    opened = select_rasters(sources, notes)
+    rasters = [raster for _, raster in opened]
+    tiles = _make_tiles(rasters, crs, depth_positive, height_unit, nodata, notes)
     _check_together(tiles)
     cache = BlockCache(cache_megabytes * 1e6)
-    mosaics = join_tiles(tiles, cache)
-    for mosaic in mosaics:
+    terrain = TerrainMap(join_tiles(tiles, cache), cache, [], datum)
+    found = {tile for tile, (source, _) in zip(tiles, opened, strict=True) if source.found}
+    if impostors := settle(list(disagreements(terrain.mosaics, terrain.frame)), found, notes):
+        kept = [tile for tile in tiles if tile not in impostors]
+        terrain = TerrainMap(join_tiles(kept, cache), cache, [], datum)
+    for mosaic in terrain.mosaics:
         if mosaic.lattice.datum_notice:
             notes[mosaic.lattice.datum_notice] += [tile.name for tile in mosaic.tiles]
-    return TerrainMap(mosaics, cache, [_sentence(*note) for note in notes.items()], datum)
+    terrain.notices += [_sentence(*note) for note in notes.items()]
+    return terrain
 
 
-def _check_settings(crs: str, height_unit: str, cache_megabytes: float) -> None:
+def check_settings(crs: str, height_unit: str, cache_megabytes: float) -> None:
+    """Raise MapError for a map setting that makes no sense."""
     if crs and crs.lower() != LOCAL and horizontal_crs(crs) is None:
         raise MapError(
             f"map.crs is {crs[:80]!r}, which is no geographic or projected CRS: give one like "
@@ -85,40 +75,33 @@ def _check_settings(crs: str, height_unit: str, cache_megabytes: float) -> None:
         raise MapError(f"map.cache_megabytes must be finite and 1 or more, not {cache_megabytes}")
 
 
-def _open_rasters(sources: Sequence[Source], notes: Notes) -> list[Raster]:
-    """Other kinds of file in a folder are passed over. A damaged tile is an error, not a hole."""
-    companions = {
-        source
-        for source in sources
-        if source.found and _COMPANION.search(_base(source.name).lower())
-    }
-    opened: list[tuple[Source, Raster]] = []
-    refusals = []
-    for source in sources:
-        if source in companions and len(companions) < len(sources):
-            notes["skipped: by its name, no height grid"].append(source.name)
-            continue
-        try:
-            raster = open_raster(source)
-            require_transform(raster)
-            opened.append((source, raster))
-        except NotAMapError as error:
-            if not source.found:
-                raise
-            refusals.append(error)
-            notes[f"skipped: it{str(error).removeprefix(source.name)}"].append(source.name)
-    if not opened:
-        raise refusals[0] if refusals else MapError("map.path names no map file")
-    only_bytes = all(raster.dtype == "uint8" for _, raster in opened)
-    rasters = []
-    for source, raster in opened:
-        if raster.dtype == "uint8" and raster.scale == 1:
-            if source.found and not only_bytes:
-                notes["skipped: 8-bit values, so a picture or a mask"].append(source.name)
-                continue
-            raster.notices.append("8-bit values: assumed heights, and not a shaded picture")
-        rasters.append(raster)
-    return rasters
+def _make_tiles(
+    rasters: Sequence[Raster],
+    crs: str,
+    depth_positive: bool,
+    height_unit: str,
+    nodata: float | None,
+    notes: Notes,
+) -> list[Tile]:
+    for raster in rasters[:_MOST_PROBES]:
+        raster.read(*(slice(size - 1, size) for size in (raster.rows, raster.columns)))
+    if not depth_positive:
+        settle_signs(rasters, crs)
+    all_placed = all(horizontal_crs(raster.crs_wkt) for raster in rasters)
+    tiles: list[Tile] = []
+    collars = False
+    for raster in rasters:
+        setting = crs if all_placed or not horizontal_crs(raster.crs_wkt) else ""
+        void = nodata
+        if void is None and (collars or len(tiles) < _MOST_PROBES) and has_zero_collar(raster):
+            void, collars = 0.0, True
+        said = list(raster.notices)
+        placement = place(raster, setting, said)
+        decoding = choose_decoding(raster, setting, height_unit, depth_positive, void, said)
+        tiles.append(Tile(raster, placement, decoding))
+        for notice in said:
+            notes[notice].append(raster.name)
+    return tiles
 
 
 def _check_together(tiles: Sequence[Tile]) -> None:

@@ -18,7 +18,7 @@ from epmf_tan.terrain.seams import joined_heights
 from epmf_tan.terrain.warp import Warp
 
 # Points along the side of one pass, whose arrays then stay in the processor's cache.
-_SIDE = 192
+_SIDE = 256
 
 
 class Resampler:

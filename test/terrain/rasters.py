@@ -2,12 +2,14 @@
 
 import numpy as np
 import pyproj
+import pytest
 import rasterio
 from rasterio import Affine
 from scipy.io import netcdf_file
 from scipy.ndimage import map_coordinates
 
-from epmf_tan.terrain import Datum
+from epmf_tan.errors import MapError
+from epmf_tan.terrain import Datum, open_map
 
 UTM = Affine(30, 0, 500_000, 0, -30, 5_000_000)
 DEGREES = Affine(1 / 1200, 0, 10, 0, -1 / 1200, 45)
@@ -83,6 +85,12 @@ def assert_holds(terrain, cells, transform=UTM, crs="EPSG:32632", tolerance=0.01
     rows, columns = np.random.default_rng(1).uniform(0.01, last - 0.01, (2, 3000))
     heights = terrain.heights(*in_frame(terrain, crs, *native(transform, columns, rows)))
     np.testing.assert_allclose(heights, bilinear(cells, columns, rows), rtol=0, atol=tolerance)
+
+
+def assert_refused(paths, cause, **options):
+    with pytest.raises(MapError, match=cause) as refusal:
+        open_map(paths, **options)
+    assert "\n" not in str(refusal.value)
 
 
 def through_patch(patch, x, y):

@@ -48,7 +48,7 @@ def test_a_map_with_no_crs_says_what_was_assumed(test_data, name, assumed):
 
 
 def test_ship_soundings_are_refused_with_a_way_to_grid_them(test_data):
-    with pytest.raises(MapError, match=r"scattered points.*gmt surface"):
+    with pytest.raises(MapError, match=r"scattered points.*epmf-tan map grid"):
         open_map(test_data / "maps" / "tut_ship.xyz")
 
 

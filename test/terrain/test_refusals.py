@@ -1,8 +1,6 @@
 import os
-import socketserver
 import subprocess
 import sys
-import threading
 import zipfile
 
 import numpy as np
@@ -10,9 +8,7 @@ import pytest
 import rasterio
 from rasterio import Affine
 
-from epmf_tan.errors import MapError
-from epmf_tan.terrain import open_map
-from test.terrain.rasters import UTM, rough, write
+from test.terrain.rasters import UTM, assert_refused, rough, write
 
 HEADER = b"ncols 2\nnrows 24\nxllcorner 0\nyllcorner 0\ncellsize 10\n"
 VRT = """<VRTDataset rasterXSize="50" rasterYSize="40">
@@ -20,27 +16,6 @@ VRT = """<VRTDataset rasterXSize="50" rasterYSize="40">
 <GeoTransform>0, 30, 0, 0, 0, -30</GeoTransform><VRTRasterBand dataType="Byte" band="1">
 <SimpleSource><SourceFilename>{url}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"""
 WMS = """<GDAL_WMTS><GetCapabilitiesUrl>{url}</GetCapabilitiesUrl></GDAL_WMTS>"""
-
-
-def assert_refused(paths, cause, **options):
-    with pytest.raises(MapError, match=cause) as refusal:
-        open_map(paths, **options)
-    assert "\n" not in str(refusal.value)
-
-
-@pytest.fixture
-def url(monkeypatch):
-    """The address of a server of the test's own, which must get no call."""
-    # GDAL holds the GIL as it waits, so without this a broken guard would hang the test.
-    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
-    calls = []
-    with socketserver.TCPServer(("127.0.0.1", 0), lambda *call: calls.append(call)) as server:
-        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-        thread.start()
-        yield f"http://127.0.0.1:{server.server_address[1]}/map.tif"
-        server.shutdown()
-        thread.join()
-    assert not calls
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,59 @@
-"""Open a file of any supported format, or say what it is instead."""
+"""Open a file of any supported format."""
 
-import os
 import re
+import shutil
+import tempfile
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from epmf_tan.errors import MapError
-from epmf_tan.terrain.files.gdal import GDAL_ERRORS, Reader, damaged
+from epmf_tan.terrain.files.diagnosis import (
+    SRTM_NAME,
+    explain,
+    refuse_other_kinds,
+    refuse_unread_archive,
+)
+from epmf_tan.terrain.files.gdal import GDAL_ERRORS, Reader, check_sidecars
 from epmf_tan.terrain.files.netcdf import CLASSIC_MARKS, read_netcdf, read_old_gmt
+from epmf_tan.terrain.files.points import is_table
 from epmf_tan.terrain.files.raster import Raster, describe
-from epmf_tan.terrain.files.sources import MAP_SUFFIXES, NotAMapError, Source
+from epmf_tan.terrain.files.source import Source
+from epmf_tan.terrain.files.sources import TEXT_SUFFIXES, plain_name
+from epmf_tan.terrain.files.vrt import is_vrt, read_vrt
+from epmf_tan.terrain.files.xyz import read_xyz
 
-_POINT_ROW = re.compile(rb"^\s*[-+.\deE]+([ \t,;]+[-+.\deE]+){2,}\s*$", re.MULTILINE)
+_BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")
+_TEXT_GRID = re.compile(rb"\W*(ncols|dsaa|north:)", re.IGNORECASE)
+# These hold rows of numbers too, but have layouts of their own.
+_NEVER_TABLES = (".dem", ".hgt", ".bil", ".flt")
 
 
-def open_raster(source: Source) -> Raster:
-    """The file's heights. Raises NotAMapError for a sound file of another kind."""
-    head = _head(source)
+def open_rasters(source: Source) -> list[Raster]:
+    """The file's heights, or a VRT's tiles. Raises NotAMapError for a file of another kind."""
+    refuse_unread_archive(source)
+    return read_vrt(source, _open_raster) if is_vrt(source.head()) else [_open_raster(source)]
+
+
+def is_other_text(source: Source) -> bool:
+    """Whether it is one of the notes and lists that lie around in folders."""
+    if not (source.found and plain_name(source.name).endswith(TEXT_SUFFIXES)):
+        return False
+    head = source.head()
+    binary = b"\0" in head and not head.startswith(_BYTE_ORDER_MARKS)
+    return not (binary or is_table(head) or _TEXT_GRID.match(head))
+
+
+def _open_raster(source: Source) -> Raster:
+    head = source.head()
+    refuse_other_kinds(source, head)
+    if is_table(head) and not plain_name(source.name).endswith(_NEVER_TABLES):
+        return read_xyz(source)
+    check_sidecars(source)
+    source = _as_gdal_needs_it(source, head)
     if head.startswith(b"\x89HDF"):
         _require_whole_hdf5(source, head)
     if head.startswith(CLASSIC_MARKS) and (raster := read_old_gmt(source)):
@@ -23,19 +61,57 @@ def open_raster(source: Source) -> Raster:
     try:
         with closing(Reader(source)) as reader, reader.dataset() as dataset:
             if dataset.driver != "netCDF":
-                return describe(reader)
-            listed = dataset.tags(ns="SUBDATASETS")
-        names = [value.rpartition(":")[2] for key, value in listed.items() if key.endswith("NAME")]
-        return read_netcdf(source, names)
+                return _completed(describe(reader), source, dataset)
+            variables = _variables(dataset.tags(ns="SUBDATASETS"))
+        return read_netcdf(source, variables)
     except GDAL_ERRORS as error:
-        raise _explain(source, head, error) from None
+        raise explain(source, head, error) from None
 
 
-def _head(source: Source) -> bytes:
-    if source.address.startswith("/vsi"):
-        return b""
-    with open(source.address, "rb") as file:
-        return file.read(4096)
+def _as_gdal_needs_it(source: Source, head: bytes) -> Source:
+    """The source, or a temporary copy where GDAL cannot take its name or its packing."""
+    name = source.name.rpartition("/")[2]
+    tile = SRTM_NAME.search(name) if plain_name(name).endswith(".hgt") else None
+    if tile and name.lower().removesuffix(".gz") != f"{tile[0].lower()}.hgt":
+        return _copied(source, f"{tile[0]}.hgt")
+    if source.is_packed and head.startswith((b"CDF", b"\x89HDF")):
+        # The netCDF library reads real files only, and HDF5 seeks too much for an archive.
+        return _copied(source, "grid.bag" if plain_name(name).endswith(".bag") else "grid.nc")
+    return source
+
+
+def _copied(source: Source, name: str) -> Source:
+    scratch = tempfile.TemporaryDirectory(prefix="epmf_tan_")
+    copy = Path(scratch.name, name)
+    if source.is_packed:
+        with source.open() as stream, copy.open("wb") as target:
+            shutil.copyfileobj(stream, target)
+    else:
+        copy.symlink_to(source.path)
+    return replace(source, path=str(copy), member="", sidecars=(), scratch=scratch)
+
+
+def _variables(listed: dict[str, str]) -> dict[str, str]:
+    """Each grid's standard name, which GDAL describes as '[20x30] name (type)'."""
+    return {
+        address.rpartition(":")[2]: re.sub(r"^\S* | \(.*", "", listed.get(key[:-4] + "DESC", ""))
+        for key, address in listed.items()
+        if key.endswith("NAME")
+    }
+
+
+def _completed(raster: Raster, source: Source, dataset: Any) -> Raster:
+    """Do what GDAL's drivers leave undone."""
+    if dataset.driver == "ENVI":
+        # GDAL reads zeros past the end of a short ENVI file.
+        header = dataset.tags(ns="ENVI")
+        cells = dataset.count * raster.rows * raster.columns * np.dtype(raster.dtype).itemsize
+        if header.get("file_compression", "0") == "0" and source.size() < cells:
+            raise _truncated(source)
+    elif dataset.driver in ("AAIGrid", "EHdr", "AIG") and not raster.height_unit:
+        unit = re.search(r"^Zunits +(?!NO\b)(\w+)", source.projection_text(), re.MULTILINE)
+        raster.height_unit = unit[1] if unit else ""
+    return raster
 
 
 def _require_whole_hdf5(source: Source, head: bytes) -> None:
@@ -45,58 +121,11 @@ def _require_whole_hdf5(source: Source, head: bytes) -> None:
     width, first = (head[13], 24 + 4 * version) if version < 2 else (head[9], 12)
     # The superblock's third address is the end of the file.
     declared = int.from_bytes(head[first + 2 * width : first + 3 * width], "little")
-    size = os.path.getsize(source.address)
-    if size < max(declared, 64):
-        raise MapError(f"{source.name} is truncated: {size} bytes, fewer than its header says")
+    if source.size() < max(declared, 64):
+        raise _truncated(source)
 
 
-def _explain(source: Source, head: bytes, error: BaseException) -> MapError:
-    refusal = _explain_by_content(source.name, head, str(error))
-    refusal = refusal or _explain_by_name(source.name, head, str(error))
-    return refusal or damaged(source, error)
-
-
-def _explain_by_content(name: str, head: bytes, complaint: str) -> MapError | None:
-    text = head.lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    if text.startswith((b"<!doctype html", b"<html")):
-        return MapError(f"{name} is a web page, not a map: download it again, logged in if need be")
-    if text.startswith(b"version https://git-lfs"):
-        return MapError(f"{name} is a Git LFS pointer, not the map itself: run git lfs pull")
-    if text.startswith(b"<"):
-        return NotAMapError(
-            f"{name} is XML, such as a VRT or WMS description, which may point anywhere; only "
-            "local files are opened: give the tiles or their folder"
-        )
-    if head.startswith(b"#ROSBAG"):
-        return NotAMapError(f"{name} is a ROS bag, not a bathymetric BAG")
-    points = len(_POINT_ROW.findall(head)) > 2 and not text.startswith((b"ncols", b"dsaa"))
-    if points or head.startswith(b"LASF") or "Ungridded" in complaint:
-        return NotAMapError(
-            f"{name} holds scattered points, not a grid: grid it first, with gmt surface, "
-            "gmt nearneighbor or gdal_grid"
-        )
-    if head.startswith(CLASSIC_MARKS) and "not recognized" in complaint:
-        return NotAMapError(f"{name} is netCDF, but holds no grid: if points, use gmt surface")
-    if head.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
-        return MapError(f"{name} starts with a byte-order mark: save it as plain ASCII")
-    return None
-
-
-def _explain_by_name(name: str, head: bytes, complaint: str) -> MapError | None:
-    lower = name.lower().removesuffix(".gz")
-    if lower.endswith(".hgt"):
-        if re.match(r"[ns]\d\d[ew]\d\d\d", lower.rpartition("/")[2]):
-            return MapError(f"{name} is truncated or damaged: its size is that of no SRTM tile")
-        return MapError(
-            f"{name}: an SRTM tile is placed by its name, which must be like N45E006.hgt"
-        )
-    if lower.endswith(".grd") and not head.startswith((b"CDF", b"\x89HDF", b"DS")):
-        return MapError(
-            f"{name} is damaged, or one of GMT's native binary grids: convert those to netCDF "
-            "with gmt grdconvert"
-        )
-    if lower.endswith(MAP_SUFFIXES) or "not recognized" not in complaint:
-        return None
-    return NotAMapError(
-        f"{name} is in no supported format: use SRTM .hgt, GeoTIFF, DTED, Esri ASCII, netCDF or BAG"
+def _truncated(source: Source) -> MapError:
+    return MapError(
+        f"{source.name} is truncated: {source.size()} bytes, fewer than its header says"
     )

@@ -7,7 +7,8 @@ import threading
 import warnings
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,13 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from epmf_tan.errors import MapError
-from epmf_tan.terrain.files.sources import Source
+from epmf_tan.terrain.files.source import TIFF_MARKS, Source
 
 # Formats that hold their own cells. Pictures are opened only to say what they are.
 _DRIVERS = [
-    *("GTiff", "SRTMHGT", "DTED", "AAIGrid", "netCDF", "BAG", "XYZ", "EHdr", "HFA", "AIG"),
-    *("USGSDEM", "GSAG", "GSBG", "GS7BG", "GRASSASCIIGrid", "PNG", "JPEG", "GIF", "BMP"),
+    *("GTiff", "SRTMHGT", "DTED", "AAIGrid", "netCDF", "BAG", "ENVI", "EHdr", "HFA", "AIG"),
+    *("USGSDEM", "GSAG", "GSBG", "GS7BG", "GRASSASCIIGrid", "SAGA", "BT"),
+    *("PNG", "JPEG", "GIF", "BMP"),
 ]
 _OPTIONS: dict[str, Any] = {
     # GDAL's own default is a twentieth of the machine's memory.
@@ -37,6 +39,7 @@ _OPTIONS: dict[str, Any] = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
 }
+_HFA_MARK = b"EHFA_HEADER_TAG\0"
 _MOST_OPEN_FILES = 32
 # A thinned read lets other threads have GDAL after passing over about this many cells.
 _CELLS_PER_TURN = 1 << 23
@@ -146,6 +149,38 @@ class Reader:
         return dataset
 
 
+def check_sidecars(source: Source) -> None:
+    """GDAL opens masks and overviews with any driver, even one that calls a server."""
+    for sidecar in source.sidecars:
+        head = sidecar.head()
+        if sidecar.name.lower().endswith(".aux") and not head.upper().startswith(_HFA_MARK[:-1]):
+            continue
+        if not head.startswith((*TIFF_MARKS, _HFA_MARK)):
+            raise MapError(
+                f"{sidecar.name} is no TIFF and may point elsewhere; only local files are "
+                "opened, so remove it"
+            )
+        # Opening it checks that it names no overviews of its own.
+        with suppress(*GDAL_ERRORS), closing(Reader(sidecar)) as reader, reader.dataset():
+            pass
+
+
+def write_geotiff(
+    path: Path, heights: NDArray[np.float32], transform: tuple[float, ...], crs: str, unit: str = ""
+) -> None:
+    """Write a tiled, compressed map whose voids are NaN."""
+    rows, columns = heights.shape
+    layout = {"tiled": True, "compress": "deflate", "zlevel": 1, "nodata": np.nan}
+    place = {"crs": crs or None, "transform": rasterio.Affine(*transform)}
+    with _lock, rasterio.Env(**_OPTIONS), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        with rasterio.open(
+            path, "w", "GTiff", columns, rows, 1, dtype="float32", **place, **layout
+        ) as dataset:
+            dataset.units = [unit]
+            dataset.write(heights, 1)
+
+
 def _runs(wanted: slice, size: int, longest: int) -> Iterator[tuple[tuple[int, int], int]]:
     """Spans, and into how many groups to split each, whose middle cells are the wanted ones."""
     cells = range(size)[wanted]
@@ -171,4 +206,9 @@ def damaged(source: Source, error: BaseException) -> MapError:
         error = cause
     detail = re.sub(r"\s+", " ", str(error))
     detail = re.sub(f"'?{re.escape(source.address)}'?[:,]? *", "", detail)
+    if re.search("codec|not (configured|implemented|supported)|unsupported", detail, re.IGNORECASE):
+        return MapError(
+            f"{source.name} is stored in a way that this GDAL cannot read ({detail[:120]}): "
+            "save it again as a plain GeoTIFF"
+        )
     return MapError(f"{source.name} is truncated or damaged: {detail[:160]}")

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from epmf_tan.errors import MapError
 from epmf_tan.terrain.files.gdal import GDAL_ERRORS, Reader
-from epmf_tan.terrain.files.raster import HEIGHT_NAME, Raster, Transform, describe
-from epmf_tan.terrain.files.sources import NotAMapError, Source
+from epmf_tan.terrain.files.naming import other_layer_words, says_heights
+from epmf_tan.terrain.files.raster import Raster, Transform, describe
+from epmf_tan.terrain.files.source import NotAMapError, Source
 
 CLASSIC_MARKS = (b"CDF\x01", b"CDF\x02")
 
@@ -25,7 +26,10 @@ _X_NAMES = ("x", "lon", "longitude", "easting", "X", "Lon", "Longitude", "LON", 
 _Y_NAMES = ("y", "lat", "latitude", "northing", "Y", "Lat", "Latitude", "LAT", "LATITUDE")
 _X_MARK = re.compile(r"^x$|^lon|east|projection_x")
 _Y_MARK = re.compile(r"^y$|^lat|north|projection_y")
-_SIDE_VARIABLE = re.compile(r"err|uncert|std|dev|min|max|count|source|mask|flag|smooth|bnds|bounds")
+_HEIGHT_STANDARD = re.compile(
+    r"(surface_altitude|bedrock_altitude|sea_floor_depth\w*|height_above_(mean_sea_level|geoid))$"
+)
+_COORDINATE = re.compile(r"(^|_)(x|y|x?lon|x?long|longitude|x?lat|latitude|easting|northing)(_|$)")
 
 
 class _Axis(NamedTuple):
@@ -39,8 +43,8 @@ class _Axis(NamedTuple):
         return self.first + self.step * (self.size - 1) / 2
 
 
-def read_netcdf(source: Source, variables: list[str]) -> Raster:
-    """The grid of heights; `variables` lists the file's grids if it has several."""
+def read_netcdf(source: Source, variables: dict[str, str]) -> Raster:
+    """The grid of heights; `variables` has the standard name of each grid, if there are several."""
     variable = source.variable or (_choose(source, variables) if variables else "")
     if variables and variable not in variables:
         raise MapError(f"{source.name} has no grid {variable!r}, only {', '.join(variables)}")
@@ -51,6 +55,9 @@ def read_netcdf(source: Source, variables: list[str]) -> Raster:
             tags, curved = dataset.tags(), bool(dataset.tags(ns="GEOLOCATION"))
     if variables and not source.variable:
         raster.notices.append(f"several variables: assumed heights in {variable!r}")
+    if source.band:
+        # A VRT places the rows in the order in which GDAL gives them.
+        return raster
     group = variable[: variable.rfind("/") + 1]
     x = _find_axis(source, group, tags, _X_MARK, _X_NAMES)
     y = _find_axis(source, group, tags, _Y_MARK, _Y_NAMES)
@@ -63,19 +70,23 @@ def read_netcdf(source: Source, variables: list[str]) -> Raster:
     return replace(stored, transform=transform, axis_unit=x.unit, notices=raster.notices)
 
 
-def _choose(source: Source, variables: list[str]) -> str:
-    names = {name: name.lower().rpartition("/")[2] for name in variables}
+def _choose(source: Source, variables: dict[str, str]) -> str:
+    names = {name: name.rpartition("/")[2] for name in variables}
     grids = [
         name
-        for name, word in names.items()
-        if not (_SIDE_VARIABLE.search(word) or _X_MARK.search(word) or _Y_MARK.search(word))
+        for name, own in names.items()
+        if not (other_layer_words(own) or _COORDINATE.search(own.lower()))
     ]
-    likely = [name for name in grids if HEIGHT_NAME.search(names[name])] or grids
-    plain = [name for name in likely if names[name] in ("z", "elevation")] or likely
+    plain = (
+        [name for name in grids if _HEIGHT_STANDARD.match(variables[name])]
+        or [name for name in grids if says_heights(names[name])]
+        or grids
+    )
+    plain = [name for name in plain if names[name].lower() in ("z", "elevation")] or plain
     if len(plain) != 1:
         raise NotAMapError(
             f"{source.name} holds several grids ({', '.join(variables)}): name the heights, as "
-            f"in {source.name.rpartition('/')[2]}:{(plain or variables)[0]}"
+            f"in {source.name.rpartition('/')[2]}:{(plain or list(variables))[0]}"
         )
     return plain[0]
 

@@ -8,7 +8,7 @@ import pyproj
 
 from epmf_tan.errors import MapError
 from epmf_tan.terrain.files.raster import Raster, Transform
-from epmf_tan.terrain.files.sources import NotAMapError
+from epmf_tan.terrain.files.source import NotAMapError
 from epmf_tan.terrain.files.units import metres_per
 
 LOCAL = "local"
@@ -38,6 +38,11 @@ def horizontal_crs(text: str) -> pyproj.CRS | None:
     while crs is not None and crs.sub_crs_list:
         crs = crs.sub_crs_list[0]
     return crs if crs is not None and (crs.is_geographic or crs.is_projected) else None
+
+
+def crs_of_projection_file(text: str) -> str:
+    """The text of a .prj file, if it is a CRS."""
+    return text.strip() if parse_crs(text.strip()) else ""
 
 
 def require_transform(raster: Raster) -> Transform:

@@ -10,12 +10,21 @@ from numpy.typing import NDArray
 
 from epmf_tan.errors import MapError
 from epmf_tan.terrain.files.gdal import GDAL_ERRORS, Reader
-from epmf_tan.terrain.files.sources import NotAMapError
+from epmf_tan.terrain.files.naming import other_layer_words, says_depths, says_only_heights
+from epmf_tan.terrain.files.source import NotAMapError
 
 Read = Callable[[slice, slice], NDArray[Any]]
 Transform = tuple[float, float, float, float, float, float]
 
-HEIGHT_NAME = re.compile(r"(?<![a-z])(z|dem|dtm|dsm)(?![a-z])|elev|height|topo|bathy|depth|altit")
+_UNIT_TAGS = (
+    "units",
+    "unit",
+    "z_units",
+    "zunits",
+    "vertical_units",
+    "data_units",
+    "elevation_units",
+)
 _LARGEST_BLOCK_BYTES = 256e6
 
 
@@ -34,10 +43,17 @@ class Raster:
     read_mask: Read | None = None
     # The file's coarser copies of the band, finest first.
     overviews: Callable[[], list["Raster"]] = list
+    # Its cells came with their coordinates, and are not in the order that GDAL would give them.
+    sorted_here: bool = False
     crs_wkt: str = ""
     axis_unit: str = ""
     height_unit: str = ""
+    # What the file calls its values, and whether it has them as depths by rule or only by name.
+    label: str = ""
     positive_down: bool = False
+    named_depths: bool = False
+    # The format or a tag fixes the sign, whatever the names and the CRS suggest.
+    positive_up: bool = False
     scale: float = 1.0
     offset: float = 0.0
     nodata: tuple[float, ...] = ()
@@ -50,9 +66,12 @@ def describe(reader: Reader) -> Raster:
     with reader.dataset() as dataset:
         colours = [colour.name for colour in dataset.colorinterp]
         _require_heights(name, dataset, colours)
-        index = _height_band(dataset)
+        index = _height_band(name, dataset, reader.source.band)
         _require_small_blocks(name, dataset, index)
-        tags = {key.lower(): value for key, value in dataset.tags(index + 1).items()}
+        tags = _tags(dataset, index)
+        label = dataset.descriptions[index] or tags.get("netcdf_varname", "")
+        meaning = tags.get("standard_name") or f"{label} {tags.get('long_name', '')}"
+        sign = tags.get("positive", "").strip().lower()
         declared = (dataset.nodatavals[index], *_numbers(tags.get("missing_value", "")))
         raster = Raster(
             name,
@@ -62,8 +81,11 @@ def describe(reader: Reader) -> Raster:
             close=reader.close,
             overviews=lambda: _overviews(reader, index + 1),
             crs_wkt=dataset.crs.to_wkt() if dataset.crs else "",
-            height_unit=dataset.units[index] or tags.get("units", ""),
-            positive_down=tags.get("positive", "").lower() == "down",
+            height_unit=dataset.units[index] or next(filter(None, map(tags.get, _UNIT_TAGS)), ""),
+            label=label,
+            positive_down=sign == "down",
+            named_depths=says_depths(meaning),
+            positive_up=sign == "up" or dataset.driver == "BAG",
             scale=dataset.scales[index],
             offset=dataset.offsets[index],
             nodata=tuple(value for value in declared if value is not None),
@@ -77,7 +99,7 @@ def describe(reader: Reader) -> Raster:
             raster.height_unit = "m"
             if {"HAS_SUPERGRIDS", "MIN_RESOLUTION_X"} & set(dataset.tags()):
                 raster.notices.append("a variable-resolution BAG: only its coarse grid is used")
-        elif dataset.count - colours.count("alpha") > 1:
+        elif dataset.count - colours.count("alpha") > 1 and not reader.source.band:
             raster.notices.append(f"{dataset.count} bands: assumed heights in band {index + 1}")
     return raster
 
@@ -103,9 +125,18 @@ def _require_heights(name: str, dataset: Any, colours: list[str]) -> None:
         raise NotAMapError(f"{name} holds complex numbers, not heights")
 
 
-def _height_band(dataset: Any) -> int:
-    names = [(description or "").lower() for description in dataset.descriptions]
-    return next((index for index, name in enumerate(names) if HEIGHT_NAME.search(name)), 0)
+def _height_band(name: str, dataset: Any, band: int) -> int:
+    if band > dataset.count:
+        raise MapError(f"{name} has no band {band}")
+    labels = [description or "" for description in dataset.descriptions]
+    ranks = [(not says_only_heights(label), bool(other_layer_words(label))) for label in labels]
+    return band - 1 if band else ranks.index(min(ranks))
+
+
+def _tags(dataset: Any, index: int) -> dict[str, str]:
+    """The band's tags, over those of the whole file."""
+    tags = {**dataset.tags(), **dataset.tags(ns="ENVI"), **dataset.tags(index + 1)}
+    return {key.lower(): value.strip("{ }") for key, value in tags.items()}
 
 
 def _require_small_blocks(name: str, dataset: Any, index: int) -> None:

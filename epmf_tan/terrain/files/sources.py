@@ -1,75 +1,117 @@
 """Which files a list of paths stands for: folders are searched and archives are looked into."""
 
-import gzip
 import os
 import re
-import shutil
-import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 from epmf_tan.errors import MapError
+from epmf_tan.terrain.files.source import Source, archive_errors
 
-_NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".grd")
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".grd")
 MAP_SUFFIXES = (
     *(".hgt", ".tif", ".tiff", ".gtif", ".dt0", ".dt1", ".dt2", ".asc", ".bag", ".xyz"),
-    *(".bil", ".flt", ".img", ".dem", "hdr.adf", *_NETCDF_SUFFIXES),
+    *(".bil", ".bsq", ".bip", ".flt", ".img", ".dem", ".sdat", ".bt", "hdr.adf", *NETCDF_SUFFIXES),
 )
-_UNPACKED_SUFFIXES = (*_NETCDF_SUFFIXES, ".bag")
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:/|/+vsi[a-z0-9_]+[/?]|\s*<", re.IGNORECASE)
+# Such files are mostly something else, and then pass without a word.
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".pts")
+# These may hold heights, so to pass over them in silence could leave a hole in the map.
+UNREAD_ARCHIVES = (".tar", ".tgz", ".7z", ".bz2", ".xz", ".rar")
+_UNREAD_SUFFIXES = (*UNREAD_ARCHIVES, ".gpkg", ".jp2", ".h5", ".las", ".laz")
+_CANDIDATE_SUFFIXES = (*MAP_SUFFIXES, *TEXT_SUFFIXES, *_UNREAD_SUFFIXES, ".zip")
+# What ENVI's cells may be called, beside a header that ends in .hdr.
+_RAW_SUFFIXES = (
+    "",
+    ".bil",
+    ".bsq",
+    ".bip",
+    ".flt",
+    ".img",
+    ".dem",
+    ".dat",
+    ".raw",
+    ".bin",
+    ".envi",
+)
+_COPY_MARK = re.compile(r"( ?\(\d+\)|\.\d)?(\.gz)?$")
+_REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:/|/+vsi[a-z0-9_]+[/?\\]|\s*<", re.IGNORECASE)
 _MOST_ENTRIES = 200_000
-_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+
+Listing = Callable[[Path], list[str]]
 
 
-class NotAMapError(MapError):
-    """The file is sound, but no height grid. A folder may hold such files."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """One raster file. `address` is for GDAL, `name` for people."""
-
-    name: str
-    address: str
-    # Found in a folder or an archive, and not named by the user.
-    found: bool
-    variable: str = ""
-    # The folder of an unpacked copy, which lasts as long as this object.
-    scratch: object = field(default=None, compare=False)
-
-
-def find_sources(paths: Sequence[str | Path]) -> list[Source]:
-    """The rasters in the order given, each once."""
+def find_sources(paths: Sequence[str | Path], listing: Listing | None = None) -> list[Source]:
+    """The files in the order given, each once."""
     if not paths:
         raise MapError("map.path names no file")
-    listing = cache(_list_folder)
-    sources = [source for path in paths for source in _sources_at(str(path), listing)]
+    listing = listing or sidecar_listing()
+    sources = [
+        replace(source, inner_name=os.path.relpath(source.name, os.path.expanduser(path)))
+        for path in paths
+        for source in _sources_at(str(path), listing)
+    ]
     return list({(source.address, source.variable): source for source in sources}.values())
 
 
-def _sources_at(text: str, listing: Callable[[Path], list[str]]) -> list[Source]:
-    path, variable = Path(os.path.abspath(os.path.expanduser(text))), ""
+def sidecar_listing() -> Listing:
+    """A function that lists the masks and overviews of a folder, and reads each folder once."""
+
+    @cache
+    def listing(folder: Path) -> list[str]:
+        try:
+            return list(filter(_is_sidecar, os.listdir(folder)))
+        except PermissionError:
+            return []
+
+    return listing
+
+
+def is_remote(text: str) -> bool:
+    """Whether GDAL would take the text for anything but the path of a local file."""
+    path = os.path.abspath(os.path.expanduser(text))
+    return bool(_REMOTE.match(path) or (_REMOTE.match(text) and not os.path.exists(path)))
+
+
+def plain_name(name: str) -> str:
+    """In lower case, and without what gzip, a browser or wget adds after the suffix."""
+    return _COPY_MARK.sub("", name.lower(), count=1)
+
+
+def _sources_at(text: str, listing: Listing) -> list[Source]:
     if not text.strip() or "\0" in text:
         raise MapError("map.path names no file")
-    if _REMOTE.match(str(path)) or (_REMOTE.match(text) and not os.path.exists(path)):
+    if is_remote(text):
         raise MapError(f"only local files are opened, not {text[:200]!r}: download the map first")
+    path, variable = Path(os.path.abspath(os.path.expanduser(text))), ""
     stem, _, tail = str(path).rpartition(":")
-    if not os.path.exists(path) and stem.lower().endswith(_NETCDF_SUFFIXES):
+    if not os.path.exists(path) and stem.lower().endswith(NETCDF_SUFFIXES):
         path, variable = Path(stem), tail
     if not os.path.exists(path):
-        raise MapError(f"no such map file or folder: {text}")
-    if not path.is_dir():
-        return list(_open_file(path, listing, variable, found=False))
-    sources = [source for file in _walk(path) for source in _open_file(file, listing, "", True)]
-    if not sources:
-        raise MapError(f"{path} holds no map file ({', '.join(MAP_SUFFIXES[:9])}, .nc, .grd, …)")
-    return sources
+        return [_named_member(path, variable, text)]
+    if path.is_dir():
+        sources = [source for file in _walk(path) for source in _in_file(file, listing, True)]
+        if not sources:
+            raise MapError(f"{path} holds no map file ({', '.join(MAP_SUFFIXES[:10])}, .nc, …)")
+        return sources
+    if path.suffix.lower() == ".hdr":
+        cells = _with_headers(sorted(os.listdir(path.parent)), [path.name])
+        if not cells:
+            raise MapError(f"{path} is only a header: the file of its cells is not beside it")
+        path = path.with_name(cells[0])
+    return [replace(source, variable=variable) for source in _in_file(path, listing, False)]
+
+
+def _named_member(path: Path, variable: str, text: str) -> Source:
+    """A path such as download.zip/DEM/tile.tif."""
+    for archive in path.parents:
+        if archive.suffix.lower() == ".zip" and archive.is_file():
+            for source in _zip_members(archive):
+                if source.name == str(path):
+                    return replace(source, found=False, variable=variable)
+    raise MapError(f"no such map file or folder: {text}")
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -79,91 +121,72 @@ def _walk(folder: Path) -> Iterator[Path]:
         if entries > _MOST_ENTRIES:
             raise MapError(f"{folder} holds over {_MOST_ENTRIES} files: name the tiles' own folder")
         folders[:] = sorted(name for name in folders if not _is_hidden(name))
-        for name in sorted(files):
-            if _looks_like_map(name.lower().removesuffix(".gz"), (*MAP_SUFFIXES, ".zip")):
-                yield Path(parent, name)
+        names = _candidates(files)
+        if parent == str(folder) and not folders and all(map(_is_text, names)):
+            # Beside its own tiles, a VRT would only list them again.
+            names += sorted(name for name in files if name.lower().endswith(".vrt"))
+        yield from (Path(parent, name) for name in names)
 
 
-def _open_file(
-    path: Path, listing: Callable[[Path], list[str]], variable: str, found: bool
-) -> Iterator[Source]:
+def _candidates(names: Sequence[str]) -> list[str]:
+    by_suffix = [name for name in names if plain_name(name).endswith(_CANDIDATE_SUFFIXES)]
+    chosen = {*by_suffix, *_with_headers(names, names)}
+    return sorted(name for name in chosen if not any(map(_is_hidden, PurePosixPath(name).parts)))
+
+
+def _with_headers(names: Iterable[str], headers: Iterable[str]) -> list[str]:
+    """The files of raw cells that the .hdr files among `headers` describe."""
+    stems = [name[:-4].lower() for name in headers if name.lower().endswith(".hdr")]
+    wanted = {stem + suffix for stem in stems for suffix in _RAW_SUFFIXES}
+    return [name for name in names if name.lower() in wanted]
+
+
+def _in_file(path: Path, listing: Listing, found: bool) -> list[Source]:
+    if found and _is_text(path.name) and not (path.is_file() and path.stat().st_size):
+        return []
     if not path.is_file():
         raise MapError(f"{path} is no regular file")
     if not os.access(path, os.R_OK):
         raise MapError(f"{path} cannot be read: permission denied")
     if path.stat().st_size == 0:
         raise MapError(f"{path} is empty")
-    name = path.name.lower()
-    if name.endswith((".tar", ".tar.gz", ".tgz", ".7z", ".bz2", ".xz", ".rar")):
-        raise MapError(f"{path}: only .zip and .gz archives are read; unpack it first")
-    try:
-        if name.endswith(".zip"):
-            yield from _zip_members(path, found)
-            return
-        _check_sidecars(path.name, listing(path.parent), lambda n: open(path.parent / n, "rb"))  # noqa: SIM115
-        if not name.endswith(".gz"):
-            yield Source(str(path), str(path), found, variable)
-        elif name[:-3].endswith(_UNPACKED_SUFFIXES):
-            with gzip.open(path) as stream:
-                yield _unpacked(str(path), stream, found)
-        else:
-            yield Source(str(path), f"/vsigzip/{path}", found)
-    except _ARCHIVE_ERRORS as error:
-        raise MapError(f"{path} is truncated or damaged: {error}") from None
-
-
-def _zip_members(path: Path, found: bool) -> Iterator[Source]:
-    with zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-        members = sorted(name for name in names if _looks_like_map(name, MAP_SUFFIXES))
+    if plain_name(path.name).endswith(".zip"):
+        members = _zip_members(path)
         if not members and not found:
-            raise MapError(f"{path} holds no map file; if it holds further archives, unpack it")
-        sidecars = list(filter(_is_sidecar, names))
-        for member in members:
-            _check_sidecars(member, sidecars, archive.open)
-            if member.lower().endswith(_UNPACKED_SUFFIXES):
-                with archive.open(member) as stream:
-                    yield _unpacked(f"{path}/{member}", stream, True)
-            else:
-                yield Source(f"{path}/{member}", f"/vsizip/{path}/{member}", True)
+            raise MapError(f"{path} holds no map file")
+        return members
+    beside = (str(path.with_name(name)) for name in _sidecars_of(path.name, listing(path.parent)))
+    sidecars = tuple(Source(name, name, found) for name in beside)
+    return [Source(str(path), str(path), found, sidecars=sidecars)]
 
 
-def _unpacked(name: str, stream: IO[bytes] | gzip.GzipFile, found: bool) -> Source:
-    """The netCDF library reads real files only, and HDF5 seeks too much for an archive."""
-    scratch = tempfile.TemporaryDirectory(prefix="epmf_tan_")
-    copy = Path(scratch.name, "grid.bag" if ".bag" in name[-7:].lower() else "grid.nc")
-    with copy.open("wb") as target:
-        shutil.copyfileobj(stream, target)
-    return Source(name, str(copy), found, scratch=scratch)
+def _zip_members(path: Path) -> list[Source]:
+    with archive_errors(str(path)), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    sidecars = list(filter(_is_sidecar, names))
+
+    def member(name: str) -> Source:
+        return Source(f"{path}/{name}", str(path), True, name)
+
+    return [
+        replace(member(name), sidecars=tuple(map(member, _sidecars_of(name, sidecars))))
+        for name in _candidates(names)
+    ]
 
 
-def _check_sidecars(name: str, sidecars: list[str], read: Callable[[str], IO[bytes]]) -> None:
-    """GDAL opens masks and overviews with any driver, even one that calls a server."""
-    for sidecar in sidecars:
-        if sidecar.lower().startswith(name.lower()):
-            with read(sidecar) as stream:
-                if stream.read(4) not in _TIFF_MARKS:
-                    raise MapError(
-                        f"{sidecar} is no TIFF and may point elsewhere; only local files are "
-                        "opened, so remove it"
-                    )
-
-
-def _list_folder(folder: Path) -> list[str]:
-    """The masks and overviews in a folder."""
-    try:
-        return list(filter(_is_sidecar, os.listdir(folder)))
-    except PermissionError:
-        return []
+def _sidecars_of(name: str, sidecars: list[str]) -> list[str]:
+    own = name.lower()
+    starts = (own, os.path.splitext(own)[0] + ".aux")
+    return [sidecar for sidecar in sidecars if sidecar.lower().startswith(starts)]
 
 
 def _is_sidecar(name: str) -> bool:
-    return name.lower().endswith((".msk", ".ovr"))
+    return name.lower().endswith((".msk", ".ovr", ".aux"))
+
+
+def _is_text(name: str) -> bool:
+    return plain_name(name).endswith(TEXT_SUFFIXES)
 
 
 def _is_hidden(name: str) -> bool:
     return name.startswith(".") or name == "__MACOSX"
-
-
-def _looks_like_map(name: str, suffixes: tuple[str, ...]) -> bool:
-    return name.lower().endswith(suffixes) and not any(map(_is_hidden, PurePosixPath(name).parts))

@@ -20,6 +20,7 @@ class Tile:
         self.crs, self.transform, self.unit = placement
         vertical = vertical_crs(raster.crs_wkt)
         self.height_datum = "" if vertical is None else vertical.name
+        self.label = raster.label
         self.close = raster.close
         self._raster = raster
         self._decoding = decoding

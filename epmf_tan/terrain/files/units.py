@@ -12,7 +12,7 @@ _SPELLINGS = {
     r"(cm|centimet(er|re)s?)\b": 0.01,
     r"(mm|millimet(er|re)s?)\b": 0.001,
     r"(km|kilomet(er|re)s?)\b": 1000.0,
-    r"fathoms?\b": 6 * FOOT,
+    r"(fathoms?|fm|ftm)\b": 6 * FOOT,
 }
 
 

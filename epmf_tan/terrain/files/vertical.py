@@ -18,9 +18,9 @@ HEIGHT_UNITS = {"m": 1.0, "ft": FOOT, "us-ft": US_FOOT}
 
 # No terrain is this many metres from its datum. That covers −32768 m, 1e6 and −3.4e38.
 _BEYOND_TERRAIN = 20_000.0
-_SENTINELS = (-32768.0, -32767.0, -9999.0)
+SENTINELS = (-32768.0, -32767.0, -9999.0)
 # These may be real, as depths or packed values. They are voids where no neighbour is near them.
-_SUSPECTS = (*_SENTINELS, -32766.0, -9999.9, -8888.0, -999.9, -999.0, 9999.0, 32767.0, 65535.0)
+_SUSPECTS = (*SENTINELS, -32766.0, -9999.9, -8888.0, -999.9, -999.0, 9999.0, 32767.0, 65535.0)
 
 
 @dataclass(frozen=True)
@@ -111,14 +111,11 @@ def choose_decoding(
             notices.append(f"heights converted to metres from units of {factor:.7g} m")
     if raster.positive_down and not depth_positive:
         notices.append("its values are marked as positive down, and were read as depths")
-    elif axis and axis.direction == "down" and not depth_positive and _mostly_positive(raster):
-        # Bathymetry often names a depth datum and yet stores heights.
-        notices.append("its CRS speaks of depths: set map.depth_positive if they are positive down")
     if raster.positive_down or depth_positive:
         factor = -factor
     voids = [*raster.nodata, *([] if nodata is None else [nodata])]
     if raster.scale == 1:
-        voids += _SENTINELS
+        voids += SENTINELS
     added = nodata is not None and nodata not in raster.nodata
     return Decoding(raster.scale * factor, raster.offset * factor, tuple(set(voids)), added)
 
@@ -131,10 +128,3 @@ def _doubts_about_metres(raster: Raster, crs: str) -> list[str]:
     if horizontal is not None and abs(horizontal.axis_info[0].unit_conversion_factor - FOOT) < 1e-3:
         return [f"its coordinates are in feet, but its heights have no unit: {advice}"]
     return []
-
-
-def _mostly_positive(raster: Raster) -> bool:
-    middle = raster.rows // 2
-    stored = raster.read(slice(middle, middle + 1), slice(0, min(raster.columns, 4096)))
-    heights = Decoding(raster.scale, raster.offset, raster.nodata).heights(stored)
-    return bool(np.count_nonzero(heights > 0) > np.count_nonzero(heights < 0))

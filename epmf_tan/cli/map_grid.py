@@ -1,0 +1,55 @@
+"""`epmf-tan map grid`: a GeoTIFF from scattered soundings."""
+
+import argparse
+import math
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from epmf_tan.errors import SettingsError
+from epmf_tan.settings.navigation import MapSettings
+from epmf_tan.terrain.files.gdal import write_geotiff
+from epmf_tan.terrain.gridding import grid_soundings
+from epmf_tan.terrain.opening import check_settings
+from epmf_tan.terrain.soundings import read_soundings
+
+
+def write_grid(arguments: argparse.Namespace, settings: MapSettings) -> None:
+    out, crs = Path(arguments.out), settings.crs.strip()
+    _check(arguments, out)
+    check_settings(crs, settings.height_unit, settings.cache_megabytes)
+    reading = (settings.depth_positive, settings.height_unit, settings.nodata)
+    soundings = read_soundings(arguments.paths, arguments.columns, crs, *reading)
+    for notice in soundings.notices:
+        print(f"note: {notice}", file=sys.stderr)
+    grid = grid_soundings(soundings.x, soundings.y, soundings.z, arguments.cell, arguments.gap)
+    transform = soundings.transform(grid.west, grid.north, grid.cell)
+    # A failure must not leave half a map, nor spoil an older one.
+    with tempfile.TemporaryDirectory(prefix=".", dir=out.parent) as folder:
+        write_geotiff(Path(folder, "map.tif"), grid.heights, transform, soundings.crs, "m")
+        Path(folder, "map.tif").replace(out)
+    rows, columns = grid.heights.shape
+    voids = np.isnan(grid.heights).mean()
+    for label, text in {
+        "Soundings": f"{soundings.z.size}, half of them within {grid.misfit:.2g} m of the map",
+        "Cells": f"{columns} columns × {rows} rows of {grid.cell:g} m (--cell)",
+        "Voids": f"{100 * voids:.0f} % of cells, in gaps of over {grid.gap:.1f} m (--gap)",
+        "Heights": f"{np.nanmin(grid.heights):.1f} to {np.nanmax(grid.heights):.1f} m",
+        "Map": str(out),
+    }.items():
+        print(f"{label:<11}{text}")
+
+
+def _check(arguments: argparse.Namespace, out: Path) -> None:
+    if out.suffix.lower() not in (".tif", ".tiff"):
+        raise SettingsError(f"--out {out} must end in .tif")
+    if not out.parent.is_dir() or out.is_dir():
+        raise SettingsError(f"--out {out} must name a file in a folder that exists")
+    if out.resolve() in [Path(path).resolve() for path in arguments.paths]:
+        raise SettingsError(f"--out {out} would overwrite the soundings")
+    if arguments.cell is not None and not 0.001 <= arguments.cell < math.inf:
+        raise SettingsError(f"--cell must be 0.001 metres or more, not {arguments.cell}")
+    if arguments.gap is not None and not 0 <= arguments.gap < math.inf:
+        raise SettingsError(f"--gap must be 0 metres or more, not {arguments.gap}")
