@@ -91,7 +91,7 @@ def test_a_layer_that_the_shell_listed_first_is_left_out_but_can_be_named_alone(
     assert_holds(open_map(paths), CELLS)
     alone = open_map(zipped(tmp_path / "x") / "t_AMP.tif", nodata=-1)
     assert_holds(alone, OTHER)
-    assert "ends in 'amp'" in said(alone)
+    assert "has 'amp'" in said(alone)
 
 
 def test_unrelated_files_of_one_place_are_refused_unless_listed_in_order(tmp_path):
@@ -119,6 +119,15 @@ def test_what_cannot_be_read_in_a_folder_is_named(tmp_path):
     (tmp_path / "flight.csv").write_text("t,vx,vy,altitude,range\n" + "1,2,3,4,5\n" * 9)
     names = [notice.partition(": skipped")[0] for notice in open_map(tmp_path).notices]
     assert names == ["b.tar.gz", "c.gpkg", "flight.csv"]
+
+
+def test_a_place_may_be_named_like_a_layer_and_have_tables_beside_it(tmp_path):
+    write(tmp_path / "north_slope.tif", CELLS)
+    (tmp_path / "log.bag").write_text("#ROSBAG V2.0\n")
+    assert_holds(open_map(tmp_path), CELLS)
+    (tmp_path / "north_slope.tif").rename(tmp_path / "a.tif")
+    (tmp_path / "waypoints.csv").write_text("x,y,alt\n0,0,9\n0,5,9\n5,0,9\n5,5,9\nend\n")
+    assert_holds(open_map(tmp_path), CELLS)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 import rasterio
@@ -38,6 +40,20 @@ def test_the_vrts_that_gdal_writes(tmp_path):
     with rasterio.open(path) as dataset, WarpedVRT(dataset, crs="EPSG:4326") as warped:
         rasterio.shutil.copy(warped, str(tmp_path / "warped.vrt"), driver="VRT")
     assert_holds(open_map(tmp_path / "warped.vrt"), CELLS)
+
+
+def test_raw_cells_and_members_of_a_local_zip(tmp_path):
+    (tmp_path / "dem.wgs84").write_bytes(bytes(6) + CELLS.astype(">f4").tobytes())
+    band = (
+        '<SourceFilename relativeToVRT="1">dem.wgs84</SourceFilename><ByteOrder>MSB</ByteOrder>'
+        "<ImageOffset>6</ImageOffset><PixelOffset>4</PixelOffset><LineOffset>200</LineOffset>"
+    )
+    vrt(tmp_path / "dem.vrt", band, 'subClass="VRTRawRasterBand"')
+    assert_holds(open_map(tmp_path), CELLS)
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.write(write(tmp_path / "a.tif", CELLS), "in/a.tif")
+    path = vrt(tmp_path / "zip.vrt", source(f"/vsizip/{tmp_path}/all.zip/in/a.tif"))
+    assert_holds(open_map(path), CELLS)
 
 
 def test_the_vrt_places_and_crops_its_sources_and_its_gaps_are_voids(tmp_path):

@@ -75,8 +75,8 @@ def _height_index(name: str, header: list[str], x: int, y: int, notices: list[st
     likely = [index for index in likely if says_depths(header[index])] or likely or others
     if len(likely) != 1:
         raise NotAMapError(
-            f"{name}: which of its columns ({', '.join(header)[:120]}) is the height? Name them "
-            "with epmf-tan map grid --columns X Y HEIGHT"
+            f"{name} does not say which of its columns ({', '.join(header)[:120]}) is the height: "
+            "name them with epmf-tan map grid --columns X Y HEIGHT"
         )
     if len(others) > 1:
         notices.append(f"several columns: assumed heights in {header[likely[0]]!r}")

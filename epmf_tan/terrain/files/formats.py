@@ -38,13 +38,18 @@ def open_rasters(source: Source) -> list[Raster]:
     return read_vrt(source, _open_raster) if is_vrt(source.head()) else [_open_raster(source)]
 
 
-def is_other_text(source: Source) -> bool:
-    """Whether it is one of the notes and lists that lie around in folders."""
+def is_loose_text(source: Source) -> bool:
+    """Whether it is a found .txt, .csv or the like, which is seldom a map."""
     if not (source.found and plain_name(source.name).endswith(TEXT_SUFFIXES)):
         return False
     head = source.head()
-    binary = b"\0" in head and not head.startswith(_BYTE_ORDER_MARKS)
-    return not (binary or is_table(head) or _TEXT_GRID.match(head))
+    return b"\0" not in head or head.startswith(_BYTE_ORDER_MARKS)
+
+
+def is_prose(source: Source) -> bool:
+    """Whether a text has neither rows of numbers nor a grid's header."""
+    head = source.head()
+    return not (is_table(head) or _TEXT_GRID.match(head))
 
 
 def _open_raster(source: Source) -> Raster:
@@ -106,7 +111,8 @@ def _completed(raster: Raster, source: Source, dataset: Any) -> Raster:
         # GDAL reads zeros past the end of a short ENVI file.
         header = dataset.tags(ns="ENVI")
         cells = dataset.count * raster.rows * raster.columns * np.dtype(raster.dtype).itemsize
-        if header.get("file_compression", "0") == "0" and source.size() < cells:
+        end = cells + int(re.sub(r"\D", "", header.get("header_offset", "")) or 0)
+        if header.get("file_compression", "0") == "0" and source.size() < end:
             raise _truncated(source)
     elif dataset.driver in ("AAIGrid", "EHdr", "AIG") and not raster.height_unit:
         unit = re.search(r"^Zunits +(?!NO\b)(\w+)", source.projection_text(), re.MULTILINE)

@@ -4,34 +4,54 @@ import os
 from collections.abc import Sequence
 
 from epmf_tan.errors import MapError
-from epmf_tan.terrain.files.formats import is_other_text, open_rasters
-from epmf_tan.terrain.files.naming import other_layer_words, says_heights, words
+from epmf_tan.terrain.files.formats import is_loose_text, is_prose, open_rasters
+from epmf_tan.terrain.files.naming import is_named_as_model, other_layer_words, says_heights
 from epmf_tan.terrain.files.placement import require_transform
 from epmf_tan.terrain.files.raster import Raster
 from epmf_tan.terrain.files.source import NotAMapError, Source
-from epmf_tan.terrain.files.sources import plain_name
 
 # What is to be said, and of which files.
 Notes = dict[str, list[str]]
 
 Opened = list[tuple[Source, Raster]]
 
+_OWN_PATH = "to use it, give its own path"
+
 
 def select_rasters(sources: Sequence[Source], notes: Notes) -> Opened:
     """Other kinds of file in a folder are passed over. A damaged tile is an error, not a hole."""
-    candidates = [source for source in sources if not is_other_text(source)]
+    texts = set(filter(is_loose_text, sources))
+    candidates = [source for source in sources if not (source in texts and is_prose(source))]
     if not candidates:
         raise MapError(f"{os.path.dirname(sources[0].name)} holds no map file")
     suspects = _other_layers_by_name(candidates)
+    likely = [source for source in candidates if source not in suspects]
+    refusals: dict[Source, str] = {}
+    opened = _open([source for source in likely if source not in texts], refusals)
+    tables = [source for source in likely if source in texts]
+    if all(_doubt(raster) for _, raster in opened):
+        opened += _open(tables, refusals)
+    else:
+        # Logs and waypoints are tables of places and heights too.
+        refusals |= dict.fromkeys(tables, f"is a table beside other maps: {_OWN_PATH}")
+    if not opened:
+        # With nothing else to go on, a word that all the rest share may name the place.
+        rest, suspects = list(suspects), _other_layers_by_name(list(suspects))
+        opened = _open([source for source in rest if source not in suspects], refusals)
+    for source, word in suspects.items():
+        refusals[source] = f"is, by its name, another layer than the heights ({word}): {_OWN_PATH}"
+    if not opened:
+        first = next((f"{source.name} {cause}" for source, cause in refusals.items()), "")
+        raise NotAMapError(first or "map.path names no map file")
+    for source, cause in refusals.items():
+        notes[f"skipped: it {cause}"].append(source.name)
+    return _without_other_contents(opened, notes)
+
+
+def _open(sources: Sequence[Source], refusals: dict[Source, str]) -> Opened:
     opened: Opened = []
-    refusals = []
-    for source in candidates:
+    for source in sources:
         try:
-            if source in suspects:
-                raise NotAMapError(
-                    f"{source.name} is, by its name, another layer than the heights "
-                    f"({suspects[source]}): to use it, give its own path"
-                )
             rasters = open_rasters(source)
             for raster in rasters:
                 require_transform(raster)
@@ -39,11 +59,8 @@ def select_rasters(sources: Sequence[Source], notes: Notes) -> Opened:
         except NotAMapError as error:
             if not source.found:
                 raise
-            refusals.append((source in suspects, str(error)))
-            notes[f"skipped: it{str(error).removeprefix(source.name)}"].append(source.name)
-    if not opened:
-        raise NotAMapError(min(refusals)[1] if refusals else "map.path names no map file")
-    return _without_other_contents(opened, notes)
+            refusals[source] = str(error).removeprefix(source.name).lstrip(": ")
+    return opened
 
 
 def _other_layers_by_name(sources: Sequence[Source]) -> dict[Source, str]:
@@ -60,9 +77,9 @@ def _without_other_contents(opened: Opened, notes: Notes) -> Opened:
         if doubt and source.found and not all(doubts):
             notes[f"skipped: {doubt}"].append(source.name)
             continue
-        ending = words(os.path.splitext(plain_name(raster.name))[0])[-1:]
-        if not doubt and other_layer_words("".join(ending)):
-            doubt = f"its name ends in {ending[0]!r}, like another layer's"
+        name = os.path.basename(raster.name)
+        if not doubt and (telling := other_layer_words(name)) and not is_named_as_model(name):
+            doubt = f"its name has {min(telling)!r}, like another layer's"
         if doubt:
             raster.notices.append(f"{doubt}; assumed heights all the same")
         kept.append((source, raster))

@@ -7,6 +7,7 @@ functions. Here each source is opened like any other map file, and gaps are void
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -16,11 +17,13 @@ from epmf_tan.terrain.files.naming import says_only_heights
 from epmf_tan.terrain.files.raster import Raster
 from epmf_tan.terrain.files.source import NotAMapError, Source
 from epmf_tan.terrain.files.sources import find_sources, is_remote, sidecar_listing
+from epmf_tan.terrain.files.vrt_raw import with_envi_header
 from epmf_tan.terrain.files.vrt_tile import as_listed
 
 _MOST_BYTES = 64_000_000
 _MOST_SOURCES = 50_000
 _MOST_NESTING = 8
+_RAW_BAND = "VRTRawRasterBand"
 _PLAIN_SOURCES = ("simplesource", "complexsource", "averagedsource")
 _COMPUTATIONS = ("pixelfunctiontype", "pixelfunctioncode", "lut", "exponent", "gcplist", "cutline")
 _NETCDF_VARIABLE = re.compile(r'NETCDF:"?([^"]+)"?(:[^:"]+)', re.IGNORECASE)
@@ -54,7 +57,10 @@ class _Expansion:
         root = _parse(source)
         band = _height_band(source, root)
         entries = _entries(source, root, band)
-        plans = [self.plan(self._file(source, entry), depth + 1) for entry in entries]
+        files = [self._file(source, entry) for entry in entries]
+        if band.get("subclass") == _RAW_BAND:
+            files = [_raw_cells(source, files[0], root, band)]
+        plans = [self.plan(file, depth + 1) for file in files]
 
         def rasters() -> list[Raster]:
             try:
@@ -104,11 +110,12 @@ def _parse(source: Source) -> Element:
         element.tag = element.tag.lower()
         element.attrib = {key.lower(): value for key, value in element.attrib.items()}
     for element in _file_names(root):
-        text_of = element.text or ""
-        if is_remote(text_of) or re.search(r"://|(^|[:\"])/vsi", text_of):
+        # A path into a local archive needs no prefix here.
+        name = element.text = re.sub(r"^/vsig?zip/", "", element.text or "")
+        if is_remote(name) or re.search(r'://|(^|[:"{])/vsi', name):
             raise MapError(
-                f"{source.name} lists {text_of[:120]!r}, but only local files are opened: "
-                "download or unpack it first"
+                f"{source.name} lists {name[:120]!r}, but only local files are opened: "
+                "download it first"
             )
     for element in root.iter():
         if element.tag in _COMPUTATIONS:
@@ -142,6 +149,10 @@ def _entries(source: Source, root: Element, band: Element) -> list[Element]:
     kind = root.get("subclass") or band.get("subclass", "VRTSourcedRasterBand")
     if kind == "VRTWarpedDataset":
         return [_unwarped(source, root, band)]
+    if kind == _RAW_BAND:
+        entry = Element("simplesource")
+        entry.extend(band.findall("sourcefilename"))
+        return [entry]
     entries = [child for child in band if child.tag.endswith("source")]
     odd = [entry.tag for entry in entries if entry.tag not in _PLAIN_SOURCES]
     if kind != "VRTSourcedRasterBand" or odd or not entries:
@@ -151,6 +162,13 @@ def _entries(source: Source, root: Element, band: Element) -> list[Element]:
     if not masks <= {name.text for entry in entries for name in _file_names(entry)}:
         raise _unsupported(source, "a mask from other files")
     return entries[::-1]
+
+
+def _raw_cells(vrt: Source, cells: Source, root: Element, band: Element) -> Source:
+    with suppress(ValueError, KeyError):
+        if described := with_envi_header(cells, root, band):
+            return described
+    raise _unsupported(vrt, "raw cells in an unusual layout")
 
 
 def _unwarped(source: Source, root: Element, band: Element) -> Element:
