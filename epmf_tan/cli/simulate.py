@@ -19,6 +19,8 @@ _SENSOR_SETTINGS = (
     "twist_frame",
     "axes",
     "altitude_offset",
+    "range_topics",
+    "stamp_shifts",
     "range_position",
     "range_rotation",
     "follow_fix",

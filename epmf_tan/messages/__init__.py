@@ -9,9 +9,10 @@ from epmf_tan.messages.assembly.assembler import Assembled
 from epmf_tan.messages.pipeline import Output, Pipeline
 from epmf_tan.messages.readings import Start
 from epmf_tan.messages.record_stream import Event, RecordStream, Restart
-from epmf_tan.messages.topics import InputTopic, input_topics
+from epmf_tan.messages.topics import STATIC_FRAMES, InputTopic, input_topics, topic_setting
 
 __all__ = [
+    "STATIC_FRAMES",
     "Assembled",
     "Event",
     "InputTopic",
@@ -21,4 +22,5 @@ __all__ = [
     "Restart",
     "Start",
     "input_topics",
+    "topic_setting",
 ]

@@ -17,6 +17,8 @@ class Output(NamedTuple):
     altitude: float | None
     orientation: Quaternion | None
     """(x, y, z, w) in true east, north and up."""
+    climb: float
+    """The twist's own upward speed; 0 if there is none."""
     odom_pose: Pose | None
     """The body in the odometry's frame, in ENU axes."""
     odom_frame: str
@@ -34,6 +36,7 @@ class Pipeline:
             raise SettingsError("input.follow_fix needs a map with a CRS: set map.crs")
         self._stream = stream = RecordStream(navigator.settings)
         self.counts = stream.counts
+        self.faults = stream.faults
         self.push = stream.push
         self.next_deadline = stream.next_deadline
         self.missing_inputs = stream.missing_inputs
@@ -79,6 +82,7 @@ class Pipeline:
             estimate,
             assembled.record.altitude,
             assembled.orientation,
+            assembled.climb,
             assembled.odom_pose,
             assembled.odom_frame,
             assembled.body_frame,

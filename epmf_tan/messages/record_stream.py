@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from epmf_tan.messages.assembly.assembler import Assembled, Assembler
+from epmf_tan.messages.assembly.mountings import Mountings
 from epmf_tan.messages.assembly.overload import thin
 from epmf_tan.messages.conversion import Converter, Invalid
 from epmf_tan.messages.ordering.merger import Batch, Merger
 from epmf_tan.messages.readings import SECOND, Start, Tally
+from epmf_tan.messages.topics import STATIC_FRAMES
 from epmf_tan.settings import Settings
 
 # A longer step ahead is a clock being set, as when a computer with no battery finds the date.
@@ -28,18 +30,24 @@ class RecordStream:
     """Not thread-safe. Times are seconds of any one clock that never goes back.
 
     `counts` has `<role>_received` for each role; every other key is a drop or an event.
+    `faults` explains each of those causes that still holds, such as a clock's offset.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._converter = Converter(settings)
         self._tally = Tally()
+        self._mountings = Mountings(settings.input, self._tally)
         self.counts = self._tally.counts
+        self.faults = self._tally.faults
         self.clear()
 
     def push(self, role: str, message: Any, arrival_s: float) -> None:
         """Check and queue a message, and count it if it is dropped."""
         self.counts[f"{role}_received"] += 1
+        if role == STATIC_FRAMES.role:
+            self._mountings.add_frames(message)
+            return
         try:
             if role == "initialpose":
                 self._starts.append((arrival_s, self._converter.start(message)))
@@ -50,7 +58,7 @@ class RecordStream:
             verb = "refused" if cause == "refused" else "dropped"
             self._tally.note(f"{role}_{cause}", f"{role} {verb}: {reason}")
             return
-        self._merger.add(role, reading, arrival_s)
+        self._merger.add(reading, arrival_s)
         # No wait ends here: its message may be the very next to be pushed.
         while batch := self._merger.next_batch(-math.inf):
             self._assemble(batch)
@@ -84,9 +92,10 @@ class RecordStream:
         self._tally.note("initialpose_refused", f"initialpose refused: {reason}")
 
     def clear(self) -> None:
-        """Forget all queued messages."""
+        """Forget all queued messages, but not the static frames, which come only once."""
+        self.faults.clear()
         self._merger = Merger(self._settings, self._tally)
-        self._assembler = Assembler(self._settings, self._tally)
+        self._assembler = Assembler(self._settings, self._mountings, self._tally)
         self._pending: deque[Assembled] = deque()
         self._starts: deque[tuple[float, Start]] = deque(maxlen=8)
         self._start_refused = False
@@ -124,7 +133,7 @@ class RecordStream:
     def _assemble(self, batch: Batch) -> None:
         stamp = (batch.lead or batch.ranges[-1]).reading.stamp_ns
         if batch.restart or stamp - (self._assembled_ns or stamp) > _CLOCK_STEP_NS:
-            self._assembler = Assembler(self._settings, self._tally)
+            self._assembler = Assembler(self._settings, self._mountings, self._tally)
         self._assembled_ns = stamp
         restart = batch.restart
         for assembled in self._assembler.assemble(batch):

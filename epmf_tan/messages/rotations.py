@@ -7,6 +7,10 @@ Quaternion = tuple[float, float, float, float]
 
 LEVEL: Quaternion = (0.0, 0.0, 0.0, 1.0)
 _ROOT_HALF = math.sqrt(0.5)
+UPSIDE_DOWN: Quaternion = (1.0, 0.0, 0.0, 0.0)
+"""Between forward-left-up and forward-right-down, either way."""
+ENU_TO_NED: Quaternion = (_ROOT_HALF, _ROOT_HALF, 0.0, 0.0)
+"""Between east-north-up and north-east-down, either way."""
 
 
 def rotate(rotation: Quaternion, vector: Vector) -> Vector:
@@ -18,6 +22,30 @@ def rotate(rotation: Quaternion, vector: Vector) -> Vector:
         a + w * tx + y * tz - z * ty,
         b + w * ty + z * tx - x * tz,
         c + w * tz + x * ty - y * tx,
+    )
+
+
+def inverse(rotation: Quaternion) -> Quaternion:
+    x, y, z, w = rotation
+    return -x, -y, -z, w
+
+
+def product(outer: Quaternion, inner: Quaternion) -> Quaternion:
+    (a, b, c, d), (x, y, z, w) = outer, inner
+    return (
+        d * x + a * w + b * z - c * y,
+        d * y - a * z + b * w + c * x,
+        d * z + a * y - b * x + c * w,
+        d * w - a * x - b * y - c * z,
+    )
+
+
+def axes_of(rotation: Quaternion) -> tuple[Vector, Vector, Vector]:
+    """Where x, y and z go. As a matrix it turns row vectors."""
+    return (
+        rotate(rotation, (1.0, 0.0, 0.0)),
+        rotate(rotation, (0.0, 1.0, 0.0)),
+        rotate(rotation, (0.0, 0.0, 1.0)),
     )
 
 
@@ -48,8 +76,11 @@ def from_ned(rotation: Quaternion) -> Quaternion:
 
 def blend(first: Quaternion, second: Quaternion, share: float) -> Quaternion:
     """Part of the shorter way from the first to the second."""
-    far = sum(a * b for a, b in zip(first, second, strict=True)) < 0
-    other = -share if far else share
-    x, y, z, w = ((1 - share) * a + other * b for a, b in zip(first, second, strict=True))
+    (a, b, c, d), (x, y, z, w) = first, second
+    rest = 1 - share
+    if a * x + b * y + c * z + d * w < 0:
+        share = -share
+    x, y = rest * a + share * x, rest * b + share * y
+    z, w = rest * c + share * z, rest * d + share * w
     norm = math.hypot(x, y, z, w)
     return x / norm, y / norm, z / norm, w / norm

@@ -1,19 +1,26 @@
 """Settings that say which messages feed the navigator, live or from a bag."""
 
+import math
 from dataclasses import dataclass
 
 from epmf_tan.errors import SettingsError
 from epmf_tan.settings.schema import Group, setting
 
 _AXES = ("enu", "ned")
+_MOST_RANGE_TOPICS = 32
+_SENSORS = ("odometry", "twist", "dvl", "imu", "pressure", "fix", "point")
+
+
+def _rotation(meaning: str) -> tuple[float, ...]:
+    return setting((), meaning, "°", -360, 360)
 
 
 @dataclass(frozen=True)
 class InputSettings(Group):
     range_type: str = setting(
         "range",
-        "The message that gives the range. With `none` the altitude is the terrain's height.",
-        choices=("range", "laser_scan", "none"),
+        "The message that gives the ranges. With `none` the altitude is the terrain's height.",
+        choices=("range", "laser_scan", "point_cloud", "dvl", "none"),
     )
     altitude_type: str = setting(
         "odometry",
@@ -22,8 +29,16 @@ class InputSettings(Group):
     )
     motion_type: str = setting(
         "odometry",
-        "What gives the motion: odometry's twist, its pose differences, or a stamped twist.",
-        choices=("odometry", "odometry_pose", "twist", "twist_with_covariance"),
+        "What gives the motion: odometry's twist checked by its pose, either of them alone,"
+        " a stamped twist or a `Dvl`.",
+        choices=(
+            "odometry",
+            "odometry_pose",
+            "odometry_twist",
+            "twist",
+            "twist_with_covariance",
+            "dvl",
+        ),
     )
     attitude_type: str = setting(
         "odometry",
@@ -31,7 +46,11 @@ class InputSettings(Group):
         choices=("odometry", "imu", "none"),
     )
 
-    range_topic: str = setting("range", "Topic of the `Range` or the one-beam `LaserScan`.")
+    range_topic: str = setting("range", "Topic of the `Range`, `LaserScan` or `PointCloud2`.")
+    range_topics: tuple[str, ...] = setting(
+        (), "Several such topics, in place of that one.", kind="str"
+    )
+    dvl_topic: str = setting("dvl", "Topic of the `Dvl`.")
     odometry_topic: str = setting("odom", "Topic of the `Odometry`.")
     twist_topic: str = setting("twist", "Topic of the stamped twist.")
     imu_topic: str = setting("imu", "Topic of the `Imu`.")
@@ -61,17 +80,50 @@ class InputSettings(Group):
         101_325.0, "Pressure at zero altitude or depth; 0 for a gauge in water.", "Pa", 0, 2e5
     )
     water_density: float = setting(1025.0, "About 1000 for fresh water.", "kg/m³", 900, 1300)
+
+    body_frame: str = setting(
+        "", "The vehicle in `/tf_static`. Empty: the odometry's child frame, or else `base_link`."
+    )
     range_position: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "Where the range sensor sits: forward, left, up.", "m", -500, 500
+        (),
+        "Where the range sensor sits: forward, left, up. Three values, or three for each topic."
+        " Unset: `/tf_static`, or else zeros.",
+        "m",
+        -500,
+        500,
     )
-    range_rotation: tuple[float, ...] = setting(
-        (0.0, 90.0, 0.0),
-        "Its roll, pitch and yaw on the body. The beam is its +x, so pitch 90 looks down.",
-        "°",
-        -360,
-        360,
+    range_rotation: tuple[float, ...] = _rotation(
+        "Its roll, pitch and yaw on the body, likewise. A beam is its +x."
+        " Unset: `/tf_static`, or else [0, 90, 0], which looks down."
     )
-    max_tilt: float = setting(60.0, "A beam further from straight down is dropped.", "°", 1, 85)
+    dvl_position: tuple[float, ...] = setting(
+        (), "Where the DVL sits. Unset: `/tf_static`, or else zeros.", "m", -500, 500
+    )
+    dvl_rotation: tuple[float, ...] = _rotation(
+        "The DVL's roll, pitch and yaw. It looks along its +z."
+        " Unset: `/tf_static`, or else [180, 0, 0]."
+    )
+    imu_rotation: tuple[float, ...] = _rotation(
+        "The IMU's roll, pitch and yaw. Unset: `/tf_static`, or else zeros."
+    )
+    imu_declination: float = setting(
+        0.0, "How far east of true north the IMU's north lies.", "°", -180, 180
+    )
+
+    min_range: float | None = setting(
+        None,
+        "A nearer return is from the vehicle itself. Unset: 1 m in clouds and wide scans, else 0.",
+        "m",
+        0,
+        1e5,
+    )
+    max_range: float = setting(
+        1e5, "A range this long is no reading, whatever its message's limits.", "m", 0.01, 1e5
+    )
+    max_tilt: float = setting(60.0, "Each beam further from straight down is dropped.", "°", 1, 85)
+    max_velocity_sigma: float = setting(
+        10.0, "A velocity whose covariance is this wide is no reading.", "m/s", 0.001, 1e12
+    )
 
     follow_fix: bool = setting(False, "Follow the `NavSatFix` while it is good, and start from it.")
     max_fix_sigma: float = setting(
@@ -79,6 +131,9 @@ class InputSettings(Group):
     )
 
     max_wait: float = setting(0.3, "Longest wait for a message that is due.", "s", 0, 60)
+    stamp_shifts: tuple[str, ...] = setting(
+        (), "Seconds to add to the stamps of inputs on other clocks: [range=-37].", kind="str"
+    )
     aiding_delay: float = setting(
         0.0,
         "Use pressure, fixes and points only this long after their stamps. Set to their latency,"
@@ -95,10 +150,32 @@ class InputSettings(Group):
         2000, "With more estimates pending, ranges are shed and estimates merged.", "", 8, 1e6
     )
 
+    @property
+    def range_roles(self) -> dict[str, str]:
+        """The topic of each range sensor, by its name: range, range2, range3 and so on."""
+        topics = enumerate(self.range_topics or (self.range_topic,), 1)
+        return {f"range{number}" if number > 1 else "range": topic for number, topic in topics}
+
+    def shifts_by_role(self) -> dict[str, float]:
+        """`stamp_shifts`, in seconds."""
+        shifts, roles = {}, (*self.range_roles, *_SENSORS)
+        for entry in self.stamp_shifts:
+            role, _, text = map(str.strip, entry.partition("="))
+            try:
+                seconds = float(text)
+            except ValueError:
+                seconds = math.nan
+            if role not in roles or not abs(seconds) < 1e10:
+                raise SettingsError(
+                    f"input.stamp_shifts takes INPUT=SECONDS, not {entry!r}; "
+                    f"the inputs are {', '.join(roles)}"
+                )
+            shifts[role] = seconds
+        return shifts
+
     def check(self) -> None:
-        for name in ("range_position", "range_rotation"):
-            if len(getattr(self, name)) != 3:
-                raise SettingsError(f"input.{name} needs three values")
+        self._check_sensors()
+        self.shifts_by_role()
         for name, topic in vars(self).items():
             if name.endswith("_topic") and not topic:
                 raise SettingsError(f"input.{name} must not be empty")
@@ -108,5 +185,23 @@ class InputSettings(Group):
                 "a twist with input.attitude_type none has no heading: "
                 "choose an attitude, or set input.twist_frame to world"
             )
+        if self.motion_type == "dvl" and self.attitude_type == "none":
+            raise SettingsError("a DVL has no heading: choose an input.attitude_type")
         if self.altitude_type == "air_pressure" and self.surface_pressure < 50_000:
             raise SettingsError("input.surface_pressure is in pascals, about 101325 for air")
+
+    def _check_sensors(self) -> None:
+        topics = self.range_topics
+        if len(topics) > _MOST_RANGE_TOPICS or len(set(topics)) < len(topics) or not all(topics):
+            raise SettingsError(
+                f"input.range_topics takes up to {_MOST_RANGE_TOPICS} different topics"
+            )
+        for name in ("range_position", "range_rotation"):
+            if len(getattr(self, name)) not in (0, 3, 3 * len(topics)):
+                each = ", or three for each of input.range_topics" if len(topics) > 1 else ""
+                raise SettingsError(f"input.{name} needs three values{each}")
+        for name in ("dvl_position", "dvl_rotation", "imu_rotation"):
+            if len(getattr(self, name)) not in (0, 3):
+                raise SettingsError(f"input.{name} needs three values")
+        if (self.min_range or 0.0) >= self.max_range:
+            raise SettingsError("input.min_range must be less than input.max_range")

@@ -158,7 +158,7 @@ def test_real_ranges_with_no_limits_and_stamps_of_zero_seconds_convert(test_data
     with closing(Bag(test_data / "bags" / "range_synthetic")) as bag:
         messages = [message for _, _, message in bag.messages(["/range"])]
     readings = [Converter(SETTINGS).reading("range", message) for message in messages]
-    assert [(each.stamp_ns, each.beam) for each in readings] == [
-        (90, (0, 0, -10)),
-        (190, (0, 0, -20)),
+    assert [(each.stamp_ns, each.beam.distance) for each in readings] == [
+        (90, 10),
+        (190, 20),
     ]

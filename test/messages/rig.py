@@ -1,10 +1,14 @@
 """Real ROS messages, and a pipeline whose records can be looked at."""
 
+import array
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
+from epmf_tan.logs.bags.bag import typestore
 from epmf_tan.messages import Pipeline
 from epmf_tan.navigation.records import Estimate, Status
 from epmf_tan.settings import load_settings
@@ -36,6 +40,10 @@ def yawed(degrees):
     return 0, 0, math.sin(math.radians(degrees) / 2), math.cos(math.radians(degrees) / 2)
 
 
+def quaternion(roll=0, pitch=0, yaw=0):
+    return Rotation.from_euler("xyz", (roll, pitch, yaw), degrees=True).as_quat()
+
+
 def odometry(t, twist=(10, 0, 0), position=(0, 0, 500), orientation=(0, 0, 0, 1), frames=("", "")):
     message = stamped(navigation.Odometry(child_frame_id=frames[1]), t, frames[0])
     put(message.twist.twist.linear, twist)
@@ -48,8 +56,72 @@ def distance(t, metres=100.0, low=0.5, high=1000.0):
     return "range", stamped(sensors.Range(range=metres, min_range=low, max_range=high), t)
 
 
-def scan(t, ranges, angle=0.0):
-    return "range", stamped(sensors.LaserScan(ranges=ranges, angle_min=angle, range_max=1e3), t)
+def scan(t, ranges, angle=0.0, step=0.0):
+    message = sensors.LaserScan(angle_min=angle, angle_increment=step, range_max=1e3)
+    message.ranges = array.array("f", ranges)
+    return "range", stamped(message, t)
+
+
+def cloud(t, points, kind="<f4", rows=1, padding=0):
+    """Each point begins with an intensity, and each row may end in spare bytes."""
+    table = np.zeros(len(points), [("intensity", "u1"), ("z", kind), ("x", kind), ("y", kind)])
+    table["x"], table["y"], table["z"] = np.reshape(points, (-1, 3)).T
+    message = sensors.PointCloud2(height=rows, width=len(table) // rows, point_step=table.itemsize)
+    message.is_bigendian, message.row_step = kind[0] == ">", table.nbytes // rows + padding
+    message.fields = [
+        sensors.PointField(name=name, offset=offset, datatype={1: 2, 4: 7, 8: 8}[each.itemsize])
+        for name, (each, offset) in table.dtype.fields.items()
+    ]
+    lines = (line.tobytes() + bytes(padding) for line in table.reshape(rows, -1))
+    message.data = array.array("B", b"".join(lines))
+    return "range", stamped(message, t)
+
+
+JANUS = np.array([[x, y, math.sqrt(0.75)] for x, y in ((0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5))])
+
+
+def dvl(t, **changes):
+    """With a bottom lock, 40 m along each beam."""
+    vector = bag_class("geometry_msgs/msg/Vector3")
+    unknown = ("range_covar", "beam_quality", "beam_velocity", "beam_velocity_covar")
+    fields = {
+        "header": stamped(sensors.Range(), t, "dvl").header,
+        **dict.fromkeys(unknown, np.full(4, -1, np.float32)),
+        **dict.fromkeys(("dvl_type", "course_gnd", "speed_gnd", "sound_speed"), 0),
+        "velocity_mode": 1,
+        "velocity": vector(2.0, 1.0, 0.0),
+        "velocity_covar": np.zeros(9),
+        "altitude": 35.0,
+        "num_good_beams": 4,
+        "beam_ranges_valid": True,
+        "beam_velocities_valid": False,
+        "beam_unit_vec": [vector(*row) for row in JANUS.tolist()],
+        "range": np.full(4, 40.0),
+    }
+    return "dvl", bag_class("marine_acoustic_msgs/msg/Dvl")(**fields | changes)
+
+
+def static_frames(*links):
+    """Each link is a parent, a child, a position, and roll, pitch and yaw."""
+    return "tf_static", bag_class("tf2_msgs/msg/TFMessage")([transform(*link) for link in links])
+
+
+def bag_class(kind):
+    """Rosbags' class of a type whose own package may not be installed."""
+    pytest.importorskip("rosbags", reason="needs rosbags")
+    return typestore("jazzy").types[kind]
+
+
+def transform(parent, child, position=(0, 0, 0), angles=(0, 0, 0)):
+    link = stamped(geometry.TransformStamped(child_frame_id=child), 0, parent)
+    put(link.transform.translation, position)
+    put(link.transform.rotation, quaternion(*angles))
+    return link
+
+
+def framed(frame, item, role=None):
+    item[1].header.frame_id = frame
+    return role or item[0], item[1]
 
 
 def twist(t, velocity, frame="", with_covariance=False):

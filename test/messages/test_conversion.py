@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from pytest import approx
 from scipy.spatial.transform import Rotation
@@ -9,11 +10,7 @@ from epmf_tan.messages import input_topics
 from epmf_tan.navigation.records import Record
 from epmf_tan.settings import load_settings
 from test.messages import rig
-from test.messages.rig import Rig, distance, odometry, only_record, yawed
-
-
-def quaternion(roll=0, pitch=0, yaw=0):
-    return Rotation.from_euler("xyz", (roll, pitch, yaw), degrees=True).as_quat()
+from test.messages.rig import Rig, distance, odometry, only_record, quaternion, yawed
 
 
 def test_default_topics_are_odom_range_and_initialpose():
@@ -157,7 +154,7 @@ def test_a_one_beam_scan_is_a_range_at_its_angle():
 
 
 @pytest.mark.parametrize("ranges", [[], [80.0, 81.0], [math.inf]])
-def test_other_scans_are_dropped(ranges):
+def test_a_scan_with_no_reading_or_no_angles_is_dropped(ranges):
     assert Rig(range_type="laser_scan").send(rig.scan(0, ranges)).drops == {"range_invalid": 1}
 
 
@@ -249,3 +246,53 @@ def test_a_poor_fix_is_not_followed(bad):
 def test_a_good_fix_is_followed(variance, used):
     record = only_record(odometry(0), rig.fix(0, variance=variance), follow_fix=True)
     assert record.fix == (45, 6, used, 0, used)
+
+
+def test_mavros_s_unknown_covariance_is_unknown_too():
+    role, message = rig.fix(0, variance=0.0)
+    message.position_covariance[0] = -1.0
+    assert only_record(odometry(0), (role, message), follow_fix=True).fix == (45, 6, 225, 0, 225)
+
+
+@pytest.mark.parametrize(("metres", "height"), [(40.1, None), (130, None), (0.3, None), (40, 460)])
+def test_the_settings_limit_a_range_whose_own_limits_are_made_up(metres, height):
+    reading = distance(0, float(np.float32(metres)), low=0.0, high=1000.0)
+    assert only_record(odometry(0), reading, min_range=0.5, max_range=40.1).height == height
+
+
+def test_a_negative_stamp_is_blamed_on_its_clock():
+    run = Rig(follow_fix=True).send(rig.fix(-rig.EPOCH - 774_967_296))
+    ((cause, text),) = run.pipeline.take_warnings()
+    assert cause == "fix_wrong_clock"
+    assert "-774967296.0 s, so its clock is not ROS time" in text
+
+
+@pytest.mark.parametrize(
+    ("item", "field", "inputs", "cause"),
+    [
+        (distance(0), "variance", {}, "range_invalid"),
+        (rig.pressure(0, 9e4), "variance", {"altitude_type": "air_pressure"}, "pressure_invalid"),
+        (rig.fix(0), "position_covariance", {"altitude_type": "fix"}, "fix_not_good"),
+        (rig.imu(0, yawed(0)), "orientation_covariance", {"attitude_type": "imu"}, "imu_invalid"),
+    ],
+)
+def test_a_huge_variance_is_no_reading(item, field, inputs, cause):
+    if not hasattr(item[1], field):
+        pytest.skip("this distribution's message has no variance")
+    setattr(item[1], field, 1e9 if field == "variance" else 1e9 * np.eye(3).ravel())
+    assert Rig(**inputs).send(item).drops == {cause: 1}
+
+
+@pytest.mark.parametrize(
+    ("frames", "axes", "advice"),
+    [
+        (("odom_ned", "base_link"), "enu", "'odom_ned', but is read as ENU: set input.axes to ned"),
+        (("odom", "uav/base_link_frd"), "enu", "set input.axes to ned"),
+        (("local_enu", ""), "ned", "set input.axes to enu"),
+        (("odom_ned", "base_link_frd"), "ned", None),
+        (("aligned", "base_link"), "enu", None),
+    ],
+)
+def test_a_frame_whose_name_contradicts_the_axes_is_a_fault(frames, axes, advice):
+    faults = Rig(axes=axes).send(odometry(0, frames=frames)).settle().pipeline.faults
+    assert advice in faults["odometry_axes"] if advice else not faults

@@ -13,6 +13,7 @@ from epmf_tan.errors import LogError
 from epmf_tan.logs.bags import files, mcap, ros1, sqlite
 from epmf_tan.logs.bags.compression import ZSTD_MAGIC, unpack, zstd
 from epmf_tan.logs.bags.storage import Channel, Storage
+from epmf_tan.messages.definitions import DEFINITIONS
 
 _STORAGES: dict[bytes, type[Storage]] = {
     sqlite.MAGIC: sqlite.SqliteStorage,
@@ -39,10 +40,13 @@ def require_rosbags() -> None:
 
 @cache
 def typestore(distribution: str) -> Any:
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     generation = 1 if distribution == "noetic" else 2
-    return get_typestore(Stores[f"ROS{generation}_{distribution.upper()}"])
+    store = get_typestore(Stores[f"ROS{generation}_{distribution.upper()}"])
+    for name in DEFINITIONS.keys() - store.types.keys():
+        store.register(get_types_from_msg(DEFINITIONS[name], name))
+    return store
 
 
 class Bag:

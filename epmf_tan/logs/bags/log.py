@@ -1,5 +1,6 @@
 """A bag as rows: one for each pose that the node would publish. Receive times are its clock."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -10,9 +11,11 @@ from epmf_tan.logs.bags.bag import Bag
 from epmf_tan.logs.bags.topics import holds_fixes, match_topics
 from epmf_tan.logs.recording import Recording, Row, seconds_text
 from epmf_tan.logs.truth import TruthMatcher
-from epmf_tan.messages import Assembled, Event, RecordStream, Start
+from epmf_tan.messages import STATIC_FRAMES, Assembled, Event, RecordStream, Start
 from epmf_tan.messages.readings import SECOND
 from epmf_tan.settings import Settings
+
+_MOST_STATIC_MESSAGES = 64
 
 
 class BagLog(Recording):
@@ -65,6 +68,7 @@ class BagLog(Recording):
         roles: dict[str, list[str]] = {}
         for role, topic in self._topics.items():
             roles.setdefault(topic, []).append(role)
+        self._learn_mountings()
         now_s, first_ns = 0.0, None
         for topic, received_ns, message in self._bag.messages(roles):
             self._messages_read += 1
@@ -81,6 +85,14 @@ class BagLog(Recording):
                     self._stream.push(role, message, now_s)
         yield from self._rows_of(self._stream.flush())
         yield from self._matcher.flush()
+
+    def _learn_mountings(self) -> None:
+        """A recorder may write /tf_static after the first readings that need it."""
+        if topic := self._topics.get(STATIC_FRAMES.role):
+            count = min(self._bag.topics[topic].messages, _MOST_STATIC_MESSAGES)
+            early = list(itertools.islice(self._bag.messages({topic}), count))
+            for _, _, message in reversed(early):
+                self._stream.push(STATIC_FRAMES.role, message, 0.0)
 
     def _rows_of(self, events: Iterator[Event]) -> Iterator[Row]:
         for event in events:

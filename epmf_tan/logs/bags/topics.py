@@ -3,13 +3,16 @@
 from epmf_tan.errors import LogError
 from epmf_tan.logs.bags.bag import Bag, absolute
 from epmf_tan.logs.truth import TRUTH_TYPES
-from epmf_tan.messages import input_topics
+from epmf_tan.messages import STATIC_FRAMES, input_topics, topic_setting
 from epmf_tan.settings import Settings, specs
 
 # For each role, the other messages that could do its job, and the settings that choose them.
 _ALTERNATIVES = {
     ("range", "Range"): "input.range_type=range --set input.range_topic",
     ("range", "LaserScan"): "input.range_type=laser_scan --set input.range_topic",
+    ("range", "PointCloud2"): "input.range_type=point_cloud --set input.range_topic",
+    ("range", "Dvl"): "input.range_type=dvl --set input.dvl_topic",
+    ("twist", "Dvl"): "input.motion_type=dvl --set input.dvl_topic",
     ("twist", "TwistStamped"): "input.motion_type=twist --set input.twist_topic",
     ("twist", "TwistWithCovarianceStamped"): (
         "input.motion_type=twist_with_covariance --set input.twist_topic"
@@ -20,7 +23,7 @@ _MOST_LISTED = 40
 
 
 def match_topics(bag: Bag, settings: Settings) -> dict[str, str]:
-    """Each role's topic. `initialpose` and `truth` are there only if the bag has them."""
+    """Each role's topic. A start, a truth and static frames are there only if the bag has them."""
     wanted: list[tuple[str, str, tuple[str, ...]]] = [
         (role, topic, (message_type,)) for role, topic, message_type in input_topics(settings)
     ]
@@ -33,16 +36,26 @@ def match_topics(bag: Bag, settings: Settings) -> dict[str, str]:
             found[role] = name
         elif not (optional and topic == specs()[f"input.{role}_topic"].default):
             kinds = " or ".join(map(_short, types))
-            problems.append(f"no {kinds} on {name} ({_advice(bag, role, types)})")
+            setting = topic_setting(settings, role)
+            advice = _advice(bag, role, types) if setting.endswith("_topic") else f"see {setting}"
+            problems.append(f"no {kinds} on {name} ({advice})")
     if problems:
         lacks = f"{bag.path} has {', and '.join(problems)}. It has {_listing(bag)}"
         raise LogError("; ".join([lacks, *bag.notices]))
-    return found
+    return found | _static_frames(bag)
 
 
 def holds_fixes(bag: Bag, settings: Settings) -> bool:
     held = bag.topics.get(absolute(settings.input.fix_topic))
     return bool(held and held.messages and _short(held.message_type) == "NavSatFix")
+
+
+def _static_frames(bag: Bag) -> dict[str, str]:
+    """/tf_static, or the only one in a namespace."""
+    role, usual, kind = STATIC_FRAMES
+    held = [n for n, t in bag.topics.items() if n.endswith(usual) and t.message_type == kind]
+    held = [usual] if usual in held else held
+    return {role: held[0]} if len(held) == 1 else {}
 
 
 def _advice(bag: Bag, role: str, types: tuple[str, ...]) -> str:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from epmf_tan.messages.readings import SECOND, Pose, Reading
+from epmf_tan.messages.readings import HUGE_VARIANCE, SECOND, Pose, Reading
 from epmf_tan.messages.rotations import Quaternion, turned, yaw_of
 from epmf_tan.navigation.records import Pair
 from epmf_tan.settings import Settings
@@ -12,6 +12,7 @@ from epmf_tan.settings import Settings
 _ACCELERATION = 10.0
 _CLIMB = 50.0
 _CLIMBS_KEPT = 16
+_LEAP = 100.0
 # A pose this close to zero in metres and radians has just been reset, or not yet set.
 _NEAR_ZERO = 1.0
 _NEAR_ZERO_YAW = 0.02
@@ -22,9 +23,25 @@ class Step(NamedTuple):
 
     velocity: Pair | None
     """From the pose differences, along the axes of `orientation`; None if there is none."""
-    z: float
+    seconds: float
+    z: float | None
     orientation: Quaternion
-    jumped: bool
+    jumped: bool = False
+    lost: str = ""
+    """Why the message itself disowns its pose."""
+
+
+class VarianceWatch:
+    """A pose's variance may grow without end, or be huge for good. A leap says "no reading"."""
+
+    def __init__(self) -> None:
+        self._believed = math.inf
+
+    def has_leapt(self, variance: float) -> bool:
+        if variance >= HUGE_VARIANCE and variance > _LEAP * self._believed:
+            return True
+        self._believed = variance
+        return False
 
 
 class Continuity:
@@ -35,25 +52,35 @@ class Continuity:
         self._speed: float | None = None
         self._doubted: Pair | None = None
         self._climbs: deque[float] = deque(maxlen=_CLIMBS_KEPT)
+        self._had_z = False
         self._z_shift = 0.0
         self._yaw_shift = 0.0
+        self._horizontal, self._vertical = VarianceWatch(), VarianceWatch()
 
     def step(self, reading: Reading, pose: Pose) -> Step:
-        last, self._last = self._last, (reading.stamp_ns, pose)
-        velocity, jumped = None, False
-        if last is not None and reading.stamp_ns > last[0]:
+        horizontal, vertical = reading.pose_variances
+        has_z = not self._vertical.has_leapt(vertical)
+        last, velocity, seconds, jumped, lost = self._last, None, 0.0, False, ""
+        if self._horizontal.has_leapt(horizontal):
+            lost = f"its pose's variance has leapt to {horizontal:g}"
+        else:
+            self._last = reading.stamp_ns, pose
+        if last is not None and reading.stamp_ns > last[0] and not lost:
             seconds = (reading.stamp_ns - last[0]) / SECOND
             twist_speed = math.hypot(*reading.twist.velocity) if reading.twist else 0.0
             velocity = self._velocity(last[1], pose, seconds, twist_speed)
             if velocity is None:
                 self._keep_heading(last[1], pose, seconds)
-            z_jumped = self._keep_z(last[1].position[2], pose.position[2], seconds, not velocity)
+            old_z, new_z = last[1].position[2], pose.position[2]
+            z_jumped = has_z and self._had_z and self._keep_z(old_z, new_z, seconds, not velocity)
             jumped = z_jumped or velocity is None
+        self._had_z = has_z
         orientation = pose.orientation
         if self._yaw_shift:
             orientation = turned(orientation, self._yaw_shift)
             velocity = velocity and turned_pair(velocity, self._yaw_shift)
-        return Step(velocity, pose.position[2] + self._z_shift, orientation, jumped)
+        z = pose.position[2] + self._z_shift if has_z else None
+        return Step(velocity, seconds, z, orientation, jumped, lost)
 
     def _velocity(self, old: Pose, new: Pose, seconds: float, twist_speed: float) -> Pair | None:
         """None if the vehicle cannot have made the step."""

@@ -16,7 +16,8 @@ def thin(pending: deque[Assembled], tally: Tally) -> None:
         if merged:
             text = "overloaded: merging estimates and shedding ranges, but no motion"
             tally.note("overload_merged", text)
-            tally.counts["overload_shed"] += first.record.height is not None
+            shed = first.record.height is not None or first.record.beams is not None
+            tally.counts["overload_shed"] += shed
     pending.extendleft(reversed(kept))
 
 

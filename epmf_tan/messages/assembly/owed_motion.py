@@ -24,6 +24,10 @@ class OwedMotion:
     def coast(self, seconds: float) -> None:
         self._coasted_s += seconds
 
+    def add(self, missed: Pair) -> None:
+        self._owed = self._owed[0] + missed[0], self._owed[1] + missed[1]
+        self._repay_speed = math.hypot(*self._owed) / _REPAY_SECONDS
+
     def forgive(self) -> None:
         """The position has been set from outside, so nothing before it is owed."""
         self._coasted_s, self._owed = 0.0, (0.0, 0.0)
@@ -31,11 +35,8 @@ class OwedMotion:
     def move(self, velocity: Pair, seconds: float) -> Pair:
         """The velocity for the navigator, given the mean since the last known one."""
         if self._coasted_s and self._last is not None:
-            self._owed = (
-                self._owed[0] + (velocity[0] - self._last[0]) * self._coasted_s,
-                self._owed[1] + (velocity[1] - self._last[1]) * self._coasted_s,
-            )
-            self._repay_speed = math.hypot(*self._owed) / _REPAY_SECONDS
+            east, north = velocity[0] - self._last[0], velocity[1] - self._last[1]
+            self.add((east * self._coasted_s, north * self._coasted_s))
         self._coasted_s = 0.0
         if not self.settled and seconds > 0:
             velocity = self._with_repayment(velocity, seconds)

@@ -7,6 +7,7 @@ cannot say that a message is late; they say only whether one is to be expected.
 import math
 from typing import NamedTuple
 
+from epmf_tan.messages.ordering.clock_watch import ClockWatch, Moment
 from epmf_tan.messages.ordering.time_jumps import TimeJumps
 from epmf_tan.messages.ordering.topic_queue import EPOCH, NEVER, Entry, TopicQueue
 from epmf_tan.messages.readings import SECOND, Reading, Tally
@@ -37,10 +38,16 @@ class Merger:
         }
         self._lead = self.streams[roles.lead]
         self._followers = [s for s in self.streams.values() if s is not self._lead]
-        self._aids = [stream for stream in self._followers if stream.role != "range"]
-        ranges = [stream for stream in self._followers if stream.role == "range"]
-        self._ranges = ranges[0] if ranges else TopicQueue("range")
-        self._jumps = TimeJumps([self._lead, *ranges], self._aids, settings, tally)
+        self._aids = [stream for stream in self._followers if stream.role not in roles.ranges]
+        self._ranges = [stream for stream in self._followers if stream.role in roles.ranges]
+        self._pacers = [self._lead, *self._ranges]
+        self._jumps = TimeJumps(self._pacers, self._aids, settings, tally)
+        self._clocks = {
+            stream.role: ClockWatch(stream.role, stream.delay_ns, settings, tally)
+            for stream in self._followers
+        }
+        self._lead_moment: Moment | None = None
+        self._tally = tally
         self._max_wait_s = chosen.max_wait
         self._grace_s = min(_GRACE_S, chosen.max_wait)
         self._stale_s = chosen.stale_after
@@ -50,10 +57,17 @@ class Merger:
         self._without_lead = False
 
     def __len__(self) -> int:
-        return len(self._lead.queue) + len(self._ranges.queue)
+        return sum(len(stream.queue) for stream in self._pacers)
 
-    def add(self, role: str, reading: Reading, arrival_s: float) -> None:
-        self._jumps.admit(self.streams[role], reading, arrival_s)
+    def add(self, reading: Reading, arrival_s: float) -> None:
+        stream, moment = self.streams[reading.role], Moment(reading.stamp_ns, arrival_s)
+        if stream is self._lead:
+            self._lead_moment = moment
+        elif self._lead_moment and self._clocks[stream.role].drops(moment, self._lead_moment):
+            stream.forget()
+            stream.suspects.clear()
+            return
+        self._jumps.admit(stream, reading, arrival_s)
 
     def deadline(self) -> float:
         """When the next batch is ready if nothing more arrives; infinite if there is none."""
@@ -69,6 +83,9 @@ class Merger:
             return None
         if now_s < self._ready_at(source) and len(self._lead.queue) <= self._capacity:
             return None
+        if self._epoch_start == NEVER and self._is_long_before_lead(source):
+            self._drop_early_ranges(source)
+            return self.next_batch(now_s)
         return self._release(source.queue[0].key)
 
     def close(self) -> None:
@@ -78,20 +95,33 @@ class Merger:
 
     def _next_source(self) -> TopicQueue | None:
         """The stream whose first reading ends the next batch."""
-        lead, ranges = self._lead, self._ranges
+        lead, ranges = self._lead, None
+        for stream in self._ranges:
+            if stream.queue and (ranges is None or stream.queue[0].key < ranges.queue[0].key):
+                ranges = stream
         if not lead.queue:
-            return ranges if ranges.queue else None
+            return ranges
         key = lead.queue[0].key
         in_gap = key - lead.released[1] > self._stale_ns
-        return ranges if in_gap and ranges.queue and ranges.queue[0].key < key else lead
+        return ranges if in_gap and ranges and ranges.queue[0].key < key else lead
+
+    def _is_long_before_lead(self, source: TopicQueue) -> bool:
+        lead = self._lead.queue
+        return bool(lead) and source.queue[0].key <= lead[0].key - self._stale_ns
+
+    def _drop_early_ranges(self, ranges: TopicQueue) -> None:
+        """The start would hold at such a stamp, and be carried over a time that never passed."""
+        early = ranges.take_through(self._lead.queue[0].key - self._stale_ns)
+        text = f"{ranges.role} dropped: it is stamped long before the first {self._lead.role}"
+        self._tally.note(f"{ranges.role}_early", text, len(early))
 
     def _ready_at(self, source: TopicQueue) -> float:
         head = source.queue[0]
-        ready_s = -math.inf if self._lead.queue else self._lead_given_up_at(head)
+        ready_s = -math.inf if self._lead.queue else self._lead_given_up_at(source)
         for stream in self._followers:
             if stream.key < head.key:
                 ready_s = max(ready_s, head.arrival_s + self._wait_for(stream, source))
-        for stream in (self._lead, self._ranges):
+        for stream in self._pacers:
             # A first stamp far ahead may be wild, and the one that belongs here yet to come.
             if stream.stamp == stream.first_stamp and stream.key - head.key > self._stale_ns:
                 ready_s = max(ready_s, head.arrival_s + self._max_wait_s)
@@ -112,12 +142,13 @@ class Merger:
             return self._grace_s
         return self._max_wait_s
 
-    def _lead_given_up_at(self, head: Entry) -> float:
+    def _lead_given_up_at(self, ranges: TopicQueue) -> float:
         """A range needs the motion that follows it, so it waits while that may still come."""
-        lead, ranges = self._lead, self._ranges
+        lead, head = self._lead, ranges.queue[0]
         if ranges.key - lead.key <= self._stale_ns:
             return max(ranges.arrival_s, lead.arrival_s) + self._stale_s
-        pause_s = max(self._max_wait_s, min(self._stale_s, 2.5 * lead.interval_ns / SECOND))
+        interval_s = lead.interval_ns / SECOND or math.inf
+        pause_s = max(self._max_wait_s, min(self._stale_s, 2.5 * interval_s))
         own_s = self._grace_s if self._without_lead else self._max_wait_s
         return max(head.arrival_s + own_s, lead.arrival_s + pause_s)
 
@@ -135,4 +166,6 @@ class Merger:
         self._without_lead = not lead
         earliest = self._epoch * EPOCH
         aids = [e for stream in self._aids for e in stream.take_through(key) if e.key >= earliest]
-        return Batch(lead[0] if lead else None, self._ranges.take_through(key), aids, restart)
+        ranges = [entry for stream in self._ranges for entry in stream.take_through(key)]
+        ranges.sort(key=lambda entry: entry.key)
+        return Batch(lead[0] if lead else None, ranges, aids, restart)

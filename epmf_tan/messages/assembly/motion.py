@@ -1,0 +1,113 @@
+"""The velocity, east and north, that each reading of the motion stands for."""
+
+from epmf_tan.messages.assembly.continuity import Step, turned_pair
+from epmf_tan.messages.assembly.cross_check import CrossCheck
+from epmf_tan.messages.assembly.mountings import Mountings
+from epmf_tan.messages.assembly.owed_motion import OwedMotion
+from epmf_tan.messages.readings import Reading, Tally, Twist
+from epmf_tan.messages.rotations import LEVEL, Quaternion, Vector, rotate, yaw_of
+from epmf_tan.navigation.records import Pair
+from epmf_tan.settings import Settings
+
+NO_ATTITUDE = "no_attitude", "no current attitude: cannot use the motion or range"
+_STILL = (0.0, 0.0)
+
+
+class Motion:
+    def __init__(self, settings: Settings, mountings: Mountings, tally: Tally) -> None:
+        self.owed = OwedMotion(settings.motion.max_speed)
+        self.last: Pair = _STILL
+        """The latest velocity that was measured."""
+        self.climb = 0.0
+        self.is_unmeasured = False
+        """The sensor says that it has no velocity, so no later message will make up for it."""
+        self._input = settings.input
+        self._mountings = mountings
+        self._tally = tally
+        self._check = CrossCheck(settings.input.max_jump, tally)
+        self._had_twist = False
+        self._last_step_s = 0.0
+
+    def velocity(
+        self, reading: Reading, step: Step | None, attitude: Quaternion | None
+    ) -> Pair | None:
+        """`step` comes with odometry, and with no other message."""
+        self.is_unmeasured = False
+        twist = self._on_body(reading)
+        self._had_twist |= twist is not None
+        measured = _in_world(twist, attitude)
+        self.climb = measured[2] if measured else 0.0
+        if step is not None and self._goes_by_pose(reading, step, attitude):
+            if step.velocity is not None:
+                return self._taken(self._to_true_north(step.velocity, step, attitude))
+            if twist is None or not any(twist.velocity):
+                return self._disowned(reading, step.lost) if step.lost else self.last
+        if reading.no_velocity:
+            return self._disowned(reading, reading.no_velocity)
+        return self._taken(measured and measured[:2])
+
+    def _on_body(self, reading: Reading) -> Twist | None:
+        twist = reading.twist
+        if twist is None or not twist.in_body or reading.pose is not None:
+            return twist
+        rotation = self._mountings.of(reading).orientation
+        return twist if rotation is LEVEL else Twist(rotate(rotation, twist.velocity), True)
+
+    def _goes_by_pose(self, reading: Reading, step: Step, attitude: Quaternion | None) -> bool:
+        kind, check = self._input.motion_type, self._check
+        if kind == "odometry_twist":
+            return False
+        if kind == "odometry_pose":
+            # A pose that sums a lost velocity stands still, though the vehicle does not.
+            return not (reading.no_velocity and self._had_twist and step.velocity == _STILL)
+        usual_s, self._last_step_s = self._last_step_s, step.seconds
+        if reading.no_velocity and self._had_twist:
+            check.restart()
+            return False
+        if step.velocity is None:
+            check.restart()
+        elif check.pose_is_sound and step.seconds > max(self._input.stale_after, 4 * usual_s):
+            # Only the pose knows the way through a gap.
+            check.restart()
+            return True
+        else:
+            followed_pose = check.follows_pose
+            self._compare(reading.twist, step.velocity, step, attitude)
+            # What was missed includes this step, so the old source still gives it.
+            return followed_pose
+        return check.follows_pose
+
+    def _compare(
+        self, twist: Twist | None, by_pose: Pair, step: Step, attitude: Quaternion | None
+    ) -> None:
+        twists = []
+        for rotation in (step.orientation, attitude or step.orientation):
+            velocity = _in_world(twist, rotation) or _STILL
+            twists.append(complex(velocity[0], velocity[1]))
+        if missed := self._check.add(complex(*by_pose), twists, step.seconds):
+            self.owed.add(self._to_true_north((missed.real, missed.imag), step, attitude) or _STILL)
+
+    def _to_true_north(self, vector: Pair, step: Step, attitude: Quaternion | None) -> Pair | None:
+        """From along the odometry's axes."""
+        if self._input.attitude_type != "imu":
+            return vector
+        return attitude and turned_pair(vector, yaw_of(attitude) - yaw_of(step.orientation))
+
+    def _taken(self, velocity: Pair | None) -> Pair | None:
+        if velocity is None:
+            self._tally.note(*NO_ATTITUDE)
+        else:
+            self.last = velocity
+        return velocity
+
+    def _disowned(self, reading: Reading, reason: str) -> Pair | None:
+        self.is_unmeasured = True
+        role = reading.role
+        self._tally.note(f"{role}_no_velocity", f"{role} gives no velocity: {reason}")
+        return None
+
+
+def _in_world(twist: Twist | None, attitude: Quaternion | None) -> Vector | None:
+    if twist is None or not twist.in_body:
+        return twist and twist.velocity
+    return attitude and rotate(attitude, twist.velocity)

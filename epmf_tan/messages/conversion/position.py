@@ -1,0 +1,82 @@
+"""Altitudes, fixes and starts from their messages."""
+
+from typing import Any
+
+from epmf_tan.messages.conversion.fields import MAX_VERTICAL, Invalid
+from epmf_tan.messages.readings import HUGE_VARIANCE, Reading, Start
+from epmf_tan.navigation.records import Fix
+from epmf_tan.settings import Settings
+
+_GRAVITY = 9.80665
+_AIR_PRESSURES = (2000.0, 120_000.0)
+_AIR_DENSITY = 1.225
+_DEFAULT_START_SIGMA = 50.0
+
+
+def has_position(fix: Any) -> bool:
+    """Whether a NavSatFix is one: receivers with none send status -1, NaN, or 0° 0°."""
+    on_earth = abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360
+    return bool(fix.status.status >= 0 and on_earth and (fix.latitude or fix.longitude))
+
+
+class PositionConverter:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._input = settings.input
+
+    def start(self, message: Any) -> Start:
+        """The navigator judges the numbers; an all-zero covariance means unknown."""
+        frame, wanted = message.header.frame_id.lstrip("/"), self._settings.node.map_frame
+        if frame not in ("", wanted):
+            raise Invalid("refused", f"it is in the frame {frame!r}, not {wanted!r}")
+        position, covariance = message.pose.pose.position, message.pose.covariance
+        spread = float(covariance[0]), float(covariance[1]), float(covariance[7])
+        if not any(spread):
+            variance = (self._settings.start.sigma or _DEFAULT_START_SIGMA) ** 2
+            spread = variance, 0.0, variance
+        return Start(float(position.x), float(position.y), *spread)
+
+    def pressure(self, stamp: int, role: str, message: Any) -> Reading:
+        pressure, surface = float(message.fluid_pressure), self._input.surface_pressure
+        if self._input.altitude_type == "water_pressure":
+            density = self._input.water_density
+            altitude = (surface - pressure) / (density * _GRAVITY)
+            plausible = pressure > 0 and -12_000 < altitude < 5
+        else:
+            density = _AIR_DENSITY
+            plausible = _AIR_PRESSURES[0] <= pressure <= _AIR_PRESSURES[1]
+            # The troposphere of the International Standard Atmosphere.
+            altitude = 44_330.77 * (1 - (pressure / surface) ** 0.190263) if plausible else 0.0
+        if not plausible:
+            raise Invalid("invalid", f"{pressure:g} Pa does not fit input.surface_pressure")
+        if message.variance >= HUGE_VARIANCE * (density * _GRAVITY) ** 2:
+            raise Invalid("invalid", f"its variance of {message.variance:g} means no reading")
+        return Reading(stamp, role, altitude=altitude)
+
+    def point(self, stamp: int, role: str, message: Any) -> Reading:
+        z = float(message.point.z)
+        if not abs(z) <= MAX_VERTICAL:
+            raise Invalid("invalid", f"its z is {z:g}")
+        return Reading(stamp, role, altitude=-z if self._input.point_axes == "ned" else z)
+
+    def fix(self, stamp: int, role: str, message: Any) -> Reading:
+        if not has_position(message):
+            raise Invalid("not_good", "the receiver has no fix")
+        altitude = None
+        if self._input.altitude_type == "fix" and abs(message.altitude) <= MAX_VERTICAL:
+            disowned = message.position_covariance[8] >= HUGE_VARIANCE
+            altitude = None if disowned else float(message.altitude)
+        fix = self._good_fix(message) if self._input.follow_fix else None
+        if altitude is None and fix is None:
+            raise Invalid("not_good", "it has no altitude, or is wider than input.max_fix_sigma")
+        return Reading(stamp, role, altitude=altitude, fix=fix)
+
+    def _good_fix(self, message: Any) -> Fix | None:
+        widest = self._input.max_fix_sigma**2
+        east, both, north = (float(message.position_covariance[i]) for i in (0, 1, 4))
+        # Unknown is all zeros, or as MAVROS has it, a -1 and then zeros.
+        if east in (0, -1) and north in (0, -1):
+            east, both, north = widest, 0.0, widest
+        if not (0 < east <= widest and 0 < north <= widest and both * both < east * north):
+            return None
+        return Fix(float(message.latitude), float(message.longitude), east, both, north)
