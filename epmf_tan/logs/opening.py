@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from epmf_tan.errors import LogError
+from epmf_tan.logs.autopilot import AutopilotLog, is_autopilot_log
 from epmf_tan.logs.bags.bag import is_bag
 from epmf_tan.logs.bags.log import BagLog
 from epmf_tan.logs.csv.log import CsvLog
@@ -13,6 +14,7 @@ from epmf_tan.settings import Settings
 
 # Each kind's test of a path, and its reader. What none of them claims is read as a CSV log.
 _KINDS: list[tuple[Callable[[Path], bool], Callable[[Path, Settings], Recording]]] = [
+    (is_autopilot_log, AutopilotLog),
     (is_bag, BagLog),
 ]
 

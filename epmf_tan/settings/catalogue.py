@@ -10,6 +10,7 @@ from typing import Any, get_type_hints
 from epmf_tan.errors import SettingsError
 from epmf_tan.settings import navigation
 from epmf_tan.settings.inputs import InputSettings
+from epmf_tan.settings.mavlink import MavlinkSettings
 from epmf_tan.settings.node import NodeSettings
 from epmf_tan.settings.schema import Spec
 from epmf_tan.settings.simulation import SimulationSettings
@@ -29,6 +30,7 @@ class Settings:
     input: InputSettings = field(default_factory=InputSettings)
     node: NodeSettings = field(default_factory=NodeSettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
+    mavlink: MavlinkSettings = field(default_factory=MavlinkSettings)
 
     def value(self, name: str) -> Any:
         """One setting by its dotted name."""

@@ -1,0 +1,78 @@
+"""The autopilot's time, made continuous through its reboots and brought onto the host's."""
+
+from epmf_tan.messages.readings import SECOND
+
+# A smaller step back is a datagram that was overtaken.
+_REBOOT_STEP_NS = SECOND
+_STAMP_REACH_NS = 5 * SECOND
+# Messages that arrive this close together were sent in one go.
+_BURST_S = 0.02
+# Far beyond any crystal's drift, yet too little to matter as an error of the odometry's scale.
+_MOST_SLEW = 1e-3
+_CLOCK_SET_NS = 86_400 * SECOND
+
+
+class BootClock:
+    """Time since the first boot that we saw. Arrivals are seconds of any steady clock."""
+
+    def __init__(self) -> None:
+        self.reboots = 0
+        self.is_running = False
+        self._boot_ns = self._shift_ns = 0
+        self._arrival_s = 0.0
+
+    def tick(self, boot_ns: int, arrival_s: float) -> int:
+        """Follow the one message that sets the time, and return its stamp."""
+        if self.is_running:
+            step_ns, silence_ns = boot_ns - self._boot_ns, self._since_tick_ns(arrival_s)
+            booted_unheard = boot_ns < silence_ns and step_ns < silence_ns - _STAMP_REACH_NS
+            if step_ns < -_REBOOT_STEP_NS or booted_unheard:
+                self.reboots += 1
+                self._shift_ns += silence_ns - step_ns
+            elif step_ns <= 0:
+                return boot_ns + self._shift_ns
+        self._boot_ns, self._arrival_s, self.is_running = boot_ns, arrival_s, True
+        return boot_ns + self._shift_ns
+
+    def now_ns(self, arrival_s: float) -> int:
+        return self._boot_ns + self._shift_ns + self._since_tick_ns(arrival_s)
+
+    def stamp(self, boot_ns: int, arrival_s: float) -> int:
+        """Any other message's stamp. Some carry 0, the date, or milliseconds for microseconds."""
+        own_ns, now_ns = boot_ns + self._shift_ns, self.now_ns(arrival_s)
+        if boot_ns and abs(own_ns - now_ns) < _STAMP_REACH_NS:
+            return own_ns
+        return self.now_ns(self._arrival_s) if arrival_s - self._arrival_s < _BURST_S else now_ns
+
+    def _since_tick_ns(self, arrival_s: float) -> int:
+        return round(max(arrival_s - self._arrival_s, 0.0) * SECOND)
+
+
+class HostClock:
+    """The offset from the autopilot's time to the host's, judged by the promptest messages.
+
+    It only slews, since the navigator would take a step for time flown. So intervals stay the
+    autopilot's even when the host's clock is set, or a simulator runs ahead of it.
+    """
+
+    def __init__(self, autopilot_ns: int, host_ns: int) -> None:
+        self.offset_ns = self._target_ns = self._promptest_ns = host_ns - autopilot_ns
+        self._autopilot_ns = self._window_ns = autopilot_ns
+
+    @property
+    def error_s(self) -> float:
+        """How far the stamps lag the host's clock."""
+        return (self._target_ns - self.offset_ns) / SECOND
+
+    def observe(self, autopilot_ns: int, host_ns: int) -> None:
+        offset_ns = host_ns - autopilot_ns
+        if offset_ns - self.offset_ns > _CLOCK_SET_NS:
+            # The host has found the date, and the navigator takes such a leap for no time.
+            self.offset_ns = self._target_ns = self._promptest_ns = offset_ns
+        self._promptest_ns = min(self._promptest_ns, offset_ns)
+        if autopilot_ns - self._window_ns > 2 * SECOND:
+            self._target_ns, self._promptest_ns = self._promptest_ns, offset_ns
+            self._window_ns = autopilot_ns
+        most_ns = round(_MOST_SLEW * min(max(autopilot_ns - self._autopilot_ns, 0), SECOND))
+        self.offset_ns += max(-most_ns, min(self._target_ns - self.offset_ns, most_ns))
+        self._autopilot_ns = autopilot_ns

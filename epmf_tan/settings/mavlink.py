@@ -1,0 +1,23 @@
+"""Settings of the link to an autopilot, and of the reading of its logs."""
+
+from dataclasses import dataclass
+
+from epmf_tan.settings.schema import Group, setting
+
+
+@dataclass(frozen=True)
+class MavlinkSettings(Group):
+    url: str = setting(
+        "",
+        "The autopilot's link: `DEVICE,BAUD`, `udpin:HOST:PORT`, `udpout:HOST:PORT`,"
+        " `tcp:HOST:PORT` or `tcpin:HOST:PORT`.",
+    )
+    system: int = setting(0, "The autopilot's system ID. 0 takes the first one heard.", "", 0, 255)
+    motion: str = setting(
+        "auto",
+        "What gives the motion, live and in autopilot logs. `auto` takes airspeed, else optical"
+        " flow; only in a log does it fall back on the autopilot's `fused` velocity.",
+        choices=("auto", "airspeed", "flow", "fused"),
+    )
+    send_rate: float = setting(1.0, "Positions sent to the autopilot. 0 only listens.", "Hz", 0, 1)
+    max_age: float = setting(1.5, "An older position is not sent.", "s", 0.05, 5)
