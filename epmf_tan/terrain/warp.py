@@ -88,16 +88,25 @@ class Warp:
 def _apply_loop(
     table: Floats, left: int, bottom: int, x: Floats, y: Floats
 ) -> tuple[Floats, Floats]:
-    cells = np.empty((2, x.size))
-    for point in range(x.size):
+    columns, rows = np.empty(x.size), np.empty(x.size)
+    point = 0
+    while point < x.size:
         across, up = math.floor(x[point] / _SQUARE), math.floor(y[point] / _SQUARE)
-        dx, dy = x[point] - (across + 0.5) * _SQUARE, y[point] - (up + 0.5) * _SQUARE
-        for axis in range(2):
-            t = table[up - bottom, across - left, axis]
-            cells[axis, point] = (
-                t[0] + dx * (t[1] + dx * t[3] + dy * t[4]) + dy * (t[2] + dy * t[5])
-            )
-    return cells[0], cells[1]
+        a0, a1, a2, a3, a4, a5 = table[up - bottom, across - left, 0]
+        b0, b1, b2, b3, b4, b5 = table[up - bottom, across - left, 1]
+        x0, y0 = (across + 0.5) * _SQUARE, (up + 0.5) * _SQUARE
+        dx, dy = x[point] - x0, y[point] - y0
+        # Neighbours mostly share a square, whose terms then stay in registers.
+        while True:
+            columns[point] = a0 + dx * (a1 + dx * a3 + dy * a4) + dy * (a2 + dy * a5)
+            rows[point] = b0 + dx * (b1 + dx * b3 + dy * b4) + dy * (b2 + dy * b5)
+            point += 1
+            if point == x.size:
+                break
+            dx, dy = x[point] - x0, y[point] - y0
+            if not (abs(dx) < _SQUARE / 2 and abs(dy) < _SQUARE / 2):
+                break
+    return columns, rows
 
 
 def _apply_arrays(
