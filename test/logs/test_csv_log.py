@@ -70,6 +70,8 @@ FORMS = {
     "repeated header": CLEAN.replace("\n2,", f"\n{HEADER}\n2,"),
     "words for no reading": CLEAN.replace(",,,", ",NaN,#N/A,").replace(",,11", ",inf,11"),
     "number styles": CLEAN.replace("0.5", "5.00e-1").replace("-7", "−7").replace("\n2,", "\n+2.0,"),
+    "full-width digits": CLEAN.replace("2.553", "２．５５３"),
+    "padding of zeros": CLEAN.replace(",16", ",16\0\0"),
     "no last newline": CLEAN.rstrip(),
 }
 
@@ -138,6 +140,7 @@ MISTAKES = [
     (CLEAN.replace("0.5", ""), 3, "t '' is no time"),
     (CLEAN.replace("0.5", "01/02/2024 10:00"), 3, "is no time"),
     (CLEAN.replace("0.5", "2024-02-30T10:00:00"), 3, "is no date"),
+    (CLEAN.replace("0.5", "#REF!"), 3, "t '#REF!' is no time"),
     (CLEAN.replace("0.5", "1e15"), 3, "too large"),
     (CLEAN.replace("11.5", "1e300"), 3, "is no place"),
     (CLEAN.replace("height", "height (psi)"), 1, "unknown unit 'psi'"),

@@ -10,6 +10,8 @@ from epmf_tan.messages.readings import SECOND
 
 _NO_READING = {"", "-", "na", "n/a", "#n/a", "<na>", "null", "none"}
 _PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+# The full-width forms that East Asian keyboards type.
+_PLAIN |= {ord(letter) + 0xFEE0: letter for letter in "0123456789+-.,"}
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
     r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",

@@ -13,6 +13,10 @@ from epmf_tan.logs.csv.vocabulary import unit_in, units_of
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _LONGEST_LINE = 1_000_000
+# A spreadsheet writes its errors as #N/A, #DIV/0! and the like.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+# A power loss leaves blocks of zeros where the file had not been written. A few are padding.
+_ZEROED = "\0" * 64
 _PADDING = " \t\xa0\ufeff\u200b\x1a"
 
 
@@ -50,7 +54,7 @@ class Table:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and cells, less blanks, comments, units and repeated headers."""
         # A comment may hold a stray quotation mark.
-        lines = ("\n" if each[0] == "#" and each[:4] != "#N/A" else each for each in self._lines)
+        lines = ("\n" if _COMMENT.match(each) else each for each in self._lines)
         texts = map(str.strip, lines) if self.delimiter == " " else lines
         reader = csv.reader(texts, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         width, time = len(self.header), self.columns["t"].place
@@ -71,12 +75,12 @@ class Table:
             if not line:
                 return
             if "\0" in line and self.header:
-                # A power loss leaves blocks of zeros where the file had not been written.
-                if not zeroed:
+                if _ZEROED in line and not zeroed:
+                    zeroed = True
                     self._notices.append(
-                        f"{self._name}, line {number}: lines with zero bytes are left out"
+                        f"{self._name}, line {number}: lines with blocks of zeros are left out"
                     )
-                zeroed, line = True, "\n"
+                line = "\n" if _ZEROED in line else line.replace("\0", " ")
             if len(line) == _LONGEST_LINE or "\0" in line:
                 raise LogError(f"{self._name} is no CSV log: it has binary data or endless lines")
             if line[-1] != "\n":
