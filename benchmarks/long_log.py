@@ -19,6 +19,7 @@ from epmf_tan.settings import load_settings
 from epmf_tan.simulation import Score
 
 SCENARIO = "air"
+KINDS = (".csv", ".mcap", ".db3", ".bag", "cut .mcap", "cut .db3")
 # The child reports its own high-water mark: rusage would include that of this process.
 COMMAND = """
 import sys
@@ -36,10 +37,22 @@ def run(*words: object) -> tuple[float, float]:
     return sum(os.times()[2:4]) - before, int(output.split()[-1]) / 1000
 
 
-def measure(folder: Path, suffix: str, rows: int) -> tuple[float, float]:
+def measure(folder: Path, kind: str, rows: int) -> tuple[float, float]:
+    """A kind is a suffix, or `cut` and a suffix for a file whose last hundredth is lost."""
+    suffix = kind.removeprefix("cut ")
     log = folder / f"{rows}{suffix}"
-    run("simulate", SCENARIO, "--out", log, "--steps", rows - 1)
+    if suffix == ".bag" and not log.exists():
+        write_ros1_copy(folder / f"{rows}.mcap", log)
+    elif not log.exists():
+        run("simulate", SCENARIO, "--out", log, "--steps", rows - 1)
+    if suffix != kind:
+        os.truncate(log, log.stat().st_size * 99 // 100)
     return run("replay", log, "--config", SCENARIO, "--out", folder / "estimates.csv")
+
+
+def write_ros1_copy(source: Path, copy: Path) -> None:
+    converter = [sys.executable, "-m", "rosbags.convert", "--dst-typestore", "ros1_noetic"]
+    subprocess.run([*converter, "--src", source, "--dst", copy], check=True)
 
 
 def row_cost(log: Path) -> float:
@@ -65,12 +78,12 @@ def main() -> None:
     print("| Log | Rows | Time beyond start-up (s) | Peak memory (MB) |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(folder, ".csv", 3)
-        for suffix in (".csv", ".mcap", ".db3"):
-            start_up, _ = measure(folder, suffix, 2)
+        measure(folder, ".csv", 1000)
+        for kind in KINDS:
+            start_up, _ = measure(folder, kind, 100)
             for count in (rows, 10 * rows):
-                seconds, megabytes = measure(folder, suffix, count)
-                print(f"| {suffix} | {count:,} | {seconds - start_up:.1f} | {megabytes:.0f} |")
+                seconds, megabytes = measure(folder, kind, count)
+                print(f"| {kind} | {count:,} | {seconds - start_up:.1f} | {megabytes:.0f} |")
         cost = row_cost(folder / f"{rows}.csv")
         print(f"\nReading, scoring and writing a CSV row: {cost:.0f} µs")
 

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 
 from epmf_tan.navigation.records import Receiver, Status
 
-ESTIMATE, SMOOTHED, TRUTH, RECKONING = "#0b5fc4", "#00a878", "#1b1b1b", "#d9480f"
-FIXES, SWATH, INK = "#b5179e", "#22b8cf", "#4a4f57"
+ESTIMATE, SMOOTHED, TRUTH, RECKONING = "#0b5fc4", "#0a8f66", "#1b1b1b", "#d9480f"
+FIXES, SWATH, INK = "#b5179e", "#f59f00", "#4a4f57"
 STATUS_COLOURS = {
     Status.TRACKING: "#2f9e6e",
     Status.SEARCHING: "#f2b632",

@@ -49,12 +49,10 @@ def _time(column: Column, rows: Sequence[Values]) -> str | None:
     if (true_travel := _true_travel(rows)) and speed:
         is_plausible = speed * duration < 100 * true_travel
     else:
-        is_plausible = (
-            step <= (60 if column.is_guess else 900)
-            and duration < _DAY
-            and speed * step < _LONGEST_STEP
-            and speed * duration < _LONGEST_JOURNEY
-        )
+        is_sparse = step > (60 if column.is_guess else 900) or speed * step > _LONGEST_STEP
+        is_long = duration > _DAY or speed * duration > _LONGEST_JOURNEY
+        is_count = not any(each % SECOND for each in steps)
+        is_plausible = not (is_sparse or (is_long and is_count))
     if is_plausible:
         return None
     units = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}

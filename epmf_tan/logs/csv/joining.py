@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from epmf_tan.logs.csv.values import Values
@@ -35,32 +35,33 @@ def _turn(before: float, after: float, share: float) -> float:
     return before + share * math.remainder(after - before, 360)
 
 
-_MOTION = (
+_SENSORS = (
     _Sensor(("vx", "vy"), _next_reading),
     _Sensor(("speed",), _next_reading),
     _Sensor(("airspeed",), _next_reading),
     _Sensor(("heading",), _turn),
     _Sensor(("course",), _turn),
+    _Sensor(("altitude",), _line),
+    _Sensor(("depth",), _line),
 )
-_VERTICAL = (_Sensor(("altitude",), _line), _Sensor(("depth",), _line))
 
 
 def joined(
-    rows: Iterator[Values], top: Sequence[Values], has_ranges: bool, settings: Settings
+    rows: Iterator[Values], top: Sequence[Values], names: Collection[str], settings: Settings
 ) -> Iterator[Values]:
-    """The rows, each with the readings that hold at its time. `top` shows each sensor's rate.
-
-    With no ranges an altitude is itself the measurement, and so must not be repeated.
-    """
+    """The rows, each with the named readings at its time. `top` shows each sensor's rate."""
     gaps_ns, has_own_rows = {}, False
-    for sensor in _MOTION + _VERTICAL * has_ranges:
+    for sensor in (each for each in _SENSORS if each.names[0] in names):
         stamps = sorted(row.stamp_ns for row in top if sensor.names[0] in row.numbers)
-        if steps := [b - a for a, b in itertools.pairwise(stamps) if b > a]:
+        period_ns = statistics.median(
+            [b - a for a, b in itertools.pairwise(stamps) if b > a] or [0]
+        )
+        if len(stamps) < _SHARE_OF_OWN_ROWS * len(top):
+            has_own_rows = True
+            gaps_ns[sensor] = max(2.5 * period_ns, settings.input.stale_after * SECOND)
+        else:
             # Among shared rows an empty cell is a reading that was lost, and stays so.
-            gaps_ns[sensor] = 1.5 * statistics.median(steps)
-            if len(stamps) < _SHARE_OF_OWN_ROWS * len(top):
-                has_own_rows = True
-                gaps_ns[sensor] = max(2 * gaps_ns[sensor], settings.input.stale_after * SECOND)
+            gaps_ns[sensor] = 1.5 * period_ns
     if has_own_rows:
         rows = _in_order(rows, settings.status.restart_jump * SECOND)
     for sensor, gap_ns in gaps_ns.items():

@@ -39,6 +39,7 @@ class CsvLog(Recording):
         super().__init__()
         self._path, self._settings = path, settings
         self._on_ground = settings.input.range_type == "none"
+        self._line_given = 0
         naming = Naming(columns)
         try:
             _refuse_packed(path)
@@ -59,7 +60,8 @@ class CsvLog(Recording):
         size = self._path.stat().st_size
         if not (size and self._file.seekable()):
             return 0.0
-        return os.lseek(self._file.fileno(), 0, os.SEEK_CUR) / size
+        share_read = os.lseek(self._file.fileno(), 0, os.SEEK_CUR) / size
+        return share_read * self._line_given / self._table.lines_read
 
     def check_for_navigation(self) -> None:
         columns = self._table.columns
@@ -84,14 +86,16 @@ class CsvLog(Recording):
     def read(self) -> Iterator[Row]:
         rows: Iterator[Values] = itertools.chain(self._top, self._rest)
         if not self._is_converted:
-            rows = joined(rows, self._top, self._has_ranges, self._settings)
+            rows = joined(rows, self._top, self._joined_names(), self._settings)
         own_columns = OwnColumns()
         last_stamp, went_back = -math.inf, False
         for values in rows:
             if values.stamp_ns < last_stamp and not went_back:
                 went_back = True
-                self.notices.append(f"{self._path}, line {values.line}: time goes back")
-            last_stamp = values.stamp_ns
+                self.notices.append(
+                    f"{self._path}, line {values.line}: time goes back (sort the rows by time, unless a new run begins there)"
+                )
+            last_stamp, self._line_given = values.stamp_ns, values.line
             row = Row(values.time, self._record(values), self._truth(values))
             yield own_columns.restore(row, values.numbers) if self._is_converted else row
 
@@ -121,6 +125,10 @@ class CsvLog(Recording):
             self.notices.append(
                 f"height is taken as the terrain's: if it is the vehicle's, give {flag}"
             )
+
+    def _joined_names(self) -> set[str]:
+        # With no ranges an altitude is itself the measurement, and so must not be repeated.
+        return self._table.columns.keys() - (() if self._has_ranges else ("altitude", "depth"))
 
     def _record(self, values: Values) -> Record:
         numbers = values.numbers

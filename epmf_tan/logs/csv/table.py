@@ -27,7 +27,7 @@ class Table:
         self._name, self._file, self._naming, self._notices = name, file, naming, notices
         self.header: list[str] = []
         self.delimiter = ","
-        self.header_line = 0
+        self.header_line = self.lines_read = 0
         self.unended_line: int | None = None
         """The last line, once it has been read, if it has no line ending and so may be cut."""
         self._lines = self._read_lines()
@@ -74,6 +74,7 @@ class Table:
             line = self._file.readline(_LONGEST_LINE)
             if not line:
                 return
+            self.lines_read = number
             if "\0" in line and self.header:
                 if _ZEROED in line and not zeroed:
                     zeroed = True
