@@ -56,13 +56,16 @@ class CsvWriter(EstimateWriter):
 
 
 class GpxWriter(EstimateWriter):
-    """GPX 1.1: one track, with a new segment wherever time goes back or the position lapses."""
+    """GPX 1.1: one track, with a new segment wherever time goes back or the position lapses.
+
+    The extensions are in GDAL's namespace, without which it and QGIS show no such fields.
+    """
 
     def _begin(self, name: str) -> None:
         self._last_seconds: float | None = None
         self._write(
             '<?xml version="1.0" encoding="UTF-8"?>\n<gpx version="1.1" creator="epmf-tan"'
-            ' xmlns="http://www.topografix.com/GPX/1/1" xmlns:tan="urn:epmf-tan">\n'
+            ' xmlns="http://www.topografix.com/GPX/1/1" xmlns:ogr="http://osgeo.org/gdal">\n'
             f"<trk><name>{escape(name)}</name>\n"
         )
 
@@ -78,9 +81,9 @@ class GpxWriter(EstimateWriter):
         self._write(
             f'<trkpt lat="{place[0]:.9f}" lon="{place[1]:.9f}">'
             + (f"<time>{date}</time>" if date else "")
-            + f"<type>{estimate.status}</type><extensions><tan:t>{time}</tan:t>"
-            f"<tan:status>{estimate.status}</tan:status><tan:sigma>{_sigma(estimate):.3f}"
-            "</tan:sigma></extensions></trkpt>\n"
+            + f"<type>{estimate.status}</type><extensions><ogr:t>{time}</ogr:t>"
+            f"<ogr:status>{estimate.status}</ogr:status><ogr:sigma>{_sigma(estimate):.3f}"
+            "</ogr:sigma></extensions></trkpt>\n"
         )
 
     def finish(self) -> None:

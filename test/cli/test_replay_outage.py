@@ -2,11 +2,13 @@
 
 import csv
 import re
+from collections import Counter
 
 import pytest
 
 from epmf_tan.cli.main import main
-from epmf_tan.navigation import open_terrain
+from epmf_tan.cli.report.unused_heights import HeightAudit
+from epmf_tan.navigation import Estimate, Record, Status, open_terrain
 from epmf_tan.resources import demo_map
 from epmf_tan.settings import load_settings
 from epmf_tan.simulation import simulate
@@ -101,3 +103,13 @@ def test_a_run_that_used_few_heights_says_why(replay, flight, change, finding):
 
 def test_a_sound_run_has_no_finding(replay):
     assert replay(lambda _: {}, START)[1].splitlines()[-1].startswith("Events")
+
+
+def test_one_dead_sensor_of_three_is_no_finding_but_all_three_are():
+    audit = HeightAudit(terrain=None)
+    counts = Counter(range_received=9, range2_received=9, range3_received=9, range3_tilted=9)
+    (finding,) = audit.findings(counts + Counter(range_tilted=9, range2_tilted=9))[1:]
+    assert re.match(r"  9 of 9 .*input.max_tilt", finding)
+    for _ in range(6):
+        audit.add(Record(0, height=1.0), Estimate(0, 0, 0, 1, 0, 1, Status.TRACKING))
+    assert audit.findings(counts + Counter(used_height=1)) == []

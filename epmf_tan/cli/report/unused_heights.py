@@ -1,5 +1,6 @@
 """Says why a run used no heights, or dropped most of them, and what to change."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -18,6 +19,10 @@ _BEFORE = {
     " input.range_rotation and input.axes",
     "range_invalid": "were no reading (0 or less, or beyond the sensor's limits): check the"
     " range's sign, and that the ground was within its reach",
+    "range_malformed": "were clouds that could not be read: see the notice above",
+    "range_too_large": "were clouds of too many points: thin them in their driver",
+    "range_wrong_clock": "were stamped by another clock: see input.stamp_shifts",
+    "range_shed": "were shed from a full queue: raise input.max_backlog",
     "range_late": "came too late: check the sensor's clock, or raise input.max_wait",
     "range_no_stamp": "had no stamp: have the driver fill in its header",
     "range_duplicate": "repeated a stamp: check the driver's clock",
@@ -35,6 +40,7 @@ _DUE = {
     "unexplained_height": "fitted nowhere near the estimate: check the start, the units, and the"
     " altitude's datum (input.altitude_offset, height.bias_sigma, map.depth_positive)",
 }
+_OF_A_SENSOR = re.compile(r"(range\d*|dvl)_(.+)")
 _MOST_SAMPLES = 200
 
 
@@ -55,7 +61,7 @@ class HeightAudit:
 
     def findings(self, counts: Counter[str]) -> list[str]:
         """Lines for the summary; none if most heights were used."""
-        used = counts["used_height"]
+        used, counts = counts["used_height"], _as_one_sensor(counts)
         readings = self._given + sum(counts[cause] for cause in _BEFORE)
         dropped = {text: counts[cause] for cause, text in (_BEFORE | _WITHIN).items()}
         dropped["came before any start: give --start LAT LON"] = self._given_while_waiting
@@ -85,6 +91,18 @@ class HeightAudit:
             return []
         low, middle, high = np.percentile(offsets, [10, 50, 90])
         return [f"  measured minus map is {middle:+.0f} m, and mostly {low:+.0f} to {high:+.0f} m"]
+
+
+def _as_one_sensor(counts: Counter[str]) -> Counter[str]:
+    """Several range sensors give one record between them, so their drops count by their mean."""
+    sums: Counter[str] = Counter()
+    sensors = set()
+    for name, count in counts.items():
+        if match := _OF_A_SENSOR.fullmatch(name):
+            sensors.add(match[1])
+            sums[f"range_{match[2]}"] += count
+    means = {name: count // len(sensors) for name, count in sums.items()}
+    return Counter({**counts, **means})
 
 
 def _causes(counts: dict[str, int], total: int, what: str) -> list[str]:

@@ -93,7 +93,8 @@ class CsvLog(Recording):
             if values.stamp_ns < last_stamp and not went_back:
                 went_back = True
                 self.notices.append(
-                    f"{self._path}, line {values.line}: time goes back (sort the rows by time, unless a new run begins there)"
+                    f"{self._path}, line {values.line}: time goes back (sort the rows by time,"
+                    " unless a new run begins there)"
                 )
             last_stamp, self._line_given = values.stamp_ns, values.line
             row = Row(values.time, self._record(values), self._truth(values))
@@ -136,7 +137,7 @@ class CsvLog(Recording):
         altitude = -numbers["depth"] if "depth" in numbers else numbers.get("altitude")
         beams = self._beams_in(numbers) if self._beams else None
         if height is None and altitude is None:
-            self.counts["no_altitude"] += distance is not None or beams is not None
+            self.counts["no_altitude"] += distance is not None
         elif height is None and altitude is not None:
             if distance is not None and distance > 0:
                 height = altitude - distance
