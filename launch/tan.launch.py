@@ -1,4 +1,4 @@
-"""Start the navigator, fed by the simulator, by a bag, or by a vehicle's own sensors."""
+"""Start the navigator, fed by the simulator, by a bag, or by a vehicle's sensors or autopilot."""
 
 from pathlib import Path
 
@@ -12,11 +12,14 @@ from launch.actions import (
     TimerAction,
 )
 from launch.event_handlers import OnProcessIO
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from epmf_tan.resources import find_config, scenario_names, share_folder
+from epmf_tan.ros.common.launching import topics_to_play, write_rviz_config
+from epmf_tan.settings.files import load_layers
 from launch import LaunchDescription
 
 PACKAGE = "epmf_tan"
@@ -25,9 +28,11 @@ ARGUMENTS = {
     "Unset: rw, or the params_file's own scenario.",
     "params_file": "Parameter files or shipped configs, with commas between. Later ones win.",
     "map": "A map file or a folder of tiles. It overrides the files' map.path.",
-    "bag": "A bag to play with its clock, in place of the simulator.",
+    "bag": "A bag whose inputs are played with its clock, in place of the simulator.",
+    "mavlink": "An autopilot's address, for tan_mavlink to run in place of the simulator.",
     "rviz": "true opens RViz with the shipped view.",
 }
+OVERRIDES = {"map": "map.path", "mavlink": "mavlink.url"}
 
 
 def generate_launch_description():
@@ -41,34 +46,40 @@ def generate_launch_description():
 
 def processes(context):
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
-    parameters = parameters_for(given)
+    files = files_for(given)
+    values = {name: given[word] for word, name in OVERRIDES.items() if given[word]}
+    parameters = files + [{name: ParameterValue(values[name], value_type=str)} for name in values]
+    if given["bag"]:
+        parameters.append({"use_sim_time": True})
     navigator = node("tan_node", parameters)
     actions = [navigator]
     if given["bag"]:
-        actions.insert(0, once_listening(navigator, bag_player(given["bag"])))
+        player = bag_player(given["bag"], topics_to_play(load_layers(files, values)))
+        actions.insert(0, once_listening(navigator, player))
+    elif given["mavlink"]:
+        actions.append(node("tan_mavlink", parameters))
     elif given["scenario"] != "none":
         actions.append(node("tan_simulator", parameters))
     if is_true(given["rviz"]):
-        actions.append(rviz(use_sim_time=bool(given["bag"])))
+        actions.append(rviz(load_layers(files, values), use_sim_time=bool(given["bag"])))
     return actions
 
 
-def parameters_for(given):
-    """Files and values for both nodes. Later ones win."""
+def files_for(given):
+    """The parameter files of all nodes. Later ones win."""
     scenario = given["scenario"]
     if scenario not in ("", "none", *scenario_names()):
         raise ValueError(f"scenario must be {', '.join(scenario_names())} or none, not {scenario}")
+    if given["bag"] and given["mavlink"]:
+        raise ValueError("give bag:= or mavlink:=, not both")
     if not (scenario or given["params_file"] or (given["bag"] and given["map"])):
-        scenario = "rw"
+        scenario = "air" if given["mavlink"] else "rw"
     # launch_ros only warns about a missing file and runs on without it; find_config refuses.
     files = given["params_file"]
     names = [scenario, *([files] if Path(files).is_file() else files.split(","))]
-    parameters = [str(find_config(name)) for name in names if name not in ("", "none")]
-    if given["map"]:
-        parameters.append({"map.path": ParameterValue(given["map"], value_type=str)})
-    if given["bag"]:
-        parameters.append({"use_sim_time": True})
-    return parameters
+    if given["mavlink"]:
+        names.append(share_folder() / "config" / "examples" / "mavlink.yaml")
+    return [str(find_config(name)) for name in names if name not in ("", "none")]
 
 
 def node(executable, parameters):
@@ -85,12 +96,12 @@ def node(executable, parameters):
     )
 
 
-def bag_player(bag):
+def bag_player(bag, topics):
     path = Path(bag).expanduser()
     if not path.exists():
         raise ValueError(f"no bag at {bag}")
     return ExecuteProcess(
-        cmd=["ros2", "bag", "play", str(path), "--delay", "2", "--clock"],
+        cmd=["ros2", "bag", "play", str(path), "--delay", "2", "--clock", "--topics", *topics],
         output="screen",
         on_exit=end_launch("ros2 bag play", after_seconds=2.0),
     )
@@ -108,14 +119,16 @@ def once_listening(navigator, action):
     )
 
 
-def rviz(use_sim_time):
+def rviz(settings, use_sim_time):
     # Found missing only when its turn came, it would abort the launch and orphan the navigator.
     if "rviz2" not in get_packages_with_prefixes():
         raise ValueError("rviz:=true needs the rviz2 package")
+    view = Path(launch_config.log_dir) / "tan.rviz"
+    write_rviz_config(settings, view)
     return Node(
         package="rviz2",
         executable="rviz2",
-        arguments=["-d", str(share_folder() / "config" / "tan.rviz")],
+        arguments=["-d", str(view)],
         parameters=[{"use_sim_time": use_sim_time}],
     )
 

@@ -1,7 +1,7 @@
 """Reading settings from ROS parameter files. Errors name the file and the line."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,6 +55,13 @@ def load_settings(
         if not lines or changes.keys() & named or "unknown setting" in str(error):
             raise
         raise SettingsError(f"{path}, line {lines[0]}: {error}") from error
+
+
+def load_layers(configs: Iterable[str | Path], overrides: Mapping[str, object]) -> Settings:
+    """Several files as a node takes them: later ones win, and the overrides win over all."""
+    layers = (_read(find_config(config)).items() for config in configs)
+    values = {name: entry.value for layer in layers for name, entry in layer}
+    return load_settings(None, {**values, **overrides})
 
 
 def _read(path: Path) -> dict[str, _Entry]:

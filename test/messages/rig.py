@@ -83,9 +83,10 @@ JANUS = np.array([[x, y, math.sqrt(0.75)] for x, y in ((0.5, 0), (0, 0.5), (-0.5
 def dvl(t, **changes):
     """With a bottom lock, 40 m along each beam."""
     vector = bag_class("geometry_msgs/msg/Vector3")
+    stamp = bag_class("builtin_interfaces/msg/Time")(*divmod(nanoseconds(t), 10**9))
     unknown = ("range_covar", "beam_quality", "beam_velocity", "beam_velocity_covar")
     fields = {
-        "header": stamped(sensors.Range(), t, "dvl").header,
+        "header": bag_class("std_msgs/msg/Header")(stamp, "dvl"),
         **dict.fromkeys(unknown, np.full(4, -1, np.float32)),
         **dict.fromkeys(("dvl_type", "course_gnd", "speed_gnd", "sound_speed"), 0),
         "velocity_mode": 1,

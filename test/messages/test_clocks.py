@@ -77,8 +77,9 @@ def test_ranges_are_used_again_once_their_clock_is_set():
 
 @pytest.mark.parametrize("speed", [0.2, 10, 2000])
 def test_an_offset_is_named_at_any_speed_of_playback(speed):
-    run = fly(lambda role, t: 37 * (role == "range"), 0.5, 35, speed)
+    run = fly(lambda role, t: 37 * (role == "range"), 0.5, 45, speed)
     assert "37.0 s ahead" in run.pipeline.faults["range_clock_offset"]
+    assert not heights_by_time(run)
 
 
 @pytest.mark.parametrize("speed", [0.1, 1, 20])

@@ -6,6 +6,7 @@ import numpy as np
 import rasterio
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Range
 
 from epmf_tan.messages.conversion import stamp_of
@@ -58,6 +59,14 @@ def cruise(seconds, velocity, **pose):
 def numbers(pose):
     position, covariance = pose.pose.pose.position, pose.pose.covariance
     return stamp_of(pose), position.x, position.y, *covariance[[0, 1, 7]].tolist()
+
+
+def rotation_of(quaternion):
+    return Rotation.from_quat([quaternion.x, quaternion.y, quaternion.z, quaternion.w])
+
+
+def vector_of(field):
+    return np.array([field.x, field.y, field.z])
 
 
 def places(poses):

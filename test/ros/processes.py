@@ -68,7 +68,13 @@ class NodeProcess:
 
     @classmethod
     def of(cls, name, namespace, folder, *arguments, flags=(), **options):
-        rules = [f"__ns:={namespace}", "/tf:=tf", "/clock:=clock", "/diagnostics:=diagnostics"]
+        rules = [
+            f"__ns:={namespace}",
+            "/tf:=tf",
+            "/tf_static:=tf_static",
+            "/clock:=clock",
+            "/diagnostics:=diagnostics",
+        ]
         remaps = [word for rule in rules for word in ("-r", rule)]
         command = [sys.executable, "-m", f"epmf_tan.ros.{name}", *flags, "--ros-args"]
         return cls([*command, *remaps, *arguments], folder, **options)

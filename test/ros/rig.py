@@ -107,6 +107,12 @@ class Rig(Probe):
         self.until(lambda: self._statuses)
         await_navigator(self.node, self.spin)
 
+    def latched(self, kind, topic):
+        """A list that fills with all that the topic says from its present value on."""
+        heard = self.listen(kind, topic, _HISTORY)
+        self.until(lambda: heard)
+        return heard
+
     def send(self, role, message):
         self._publishers[role].publish(message)
         if next(self._sent) % _BURST == 0:

@@ -2,14 +2,16 @@
 
 import math
 
+import numpy as np
 import pytest
+import yaml
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from sensor_msgs.msg import NavSatFix
 
 from epmf_tan.resources import demo_map, share_folder
-from epmf_tan.ros.navigator.outputs import fill_header
+from epmf_tan.ros.common.filling import fill_header
 from epmf_tan.settings import load_settings, specs
 from test.ros.flights import SECOND, cruise
 
@@ -27,7 +29,8 @@ def test_the_mavros_example_starts_from_gnss_and_carries_on_without_it(rig):
     assert rig.statuses == ["waiting"]
     fix = NavSatFix(latitude=36.25, longitude=-84.3)
     fix.status.status = 0
-    fix.position_covariance[[0, 4, 8]] = 4.0
+    # How MAVROS says that the covariance is unknown.
+    fix.position_covariance[0] = -1.0
     fill_header(fix.header, SECOND, "base_link")
     rig.send("fix", fix)
     rig.diagnostics(lambda values: "fix_received" in values)
@@ -43,3 +46,20 @@ def test_the_robot_localization_example_leaves_the_transform_to_the_ekf(rig):
     rig.configure("ground", example("robot_localization"))
     assert rig.statuses == ["waiting"]
     assert rig.node.count_publishers(rig.node.resolve_topic_name("tf")) == 0
+
+
+def test_the_robot_localization_example_follows_the_pose_closely_and_fuses_no_odometry():
+    text = (share_folder() / "config" / "examples" / "robot_localization.yaml").read_text()
+    ekf = yaml.safe_load(text)["ekf_map"]["ros__parameters"]
+    noise = np.reshape(ekf["process_noise_covariance"], (15, 15))
+    assert noise.dtype == float
+    assert np.array_equal(noise, np.diag(noise.diagonal()))
+    assert noise.diagonal()[:3].min() >= 1e4 > noise.diagonal()[3:].min() > 0
+    fused = {name: np.flatnonzero(ekf[name]).tolist() for name in ekf if name.endswith("_config")}
+    assert fused == {"pose0_config": [0, 1, 2], "imu0_config": [3, 4, 5]}
+
+
+def test_the_mavros_example_takes_the_distance_sensor_and_sends_nothing_back():
+    assert example("mavros")["input.range_topic"] == "/mavros/rangefinder_pub"
+    files = [*share_folder().glob("config/examples/*"), *share_folder().glob("docs/*.md")]
+    assert not any(":=/mavros/vision_pose" in file.read_text(encoding="utf-8") for file in files)

@@ -10,7 +10,6 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rasterio.transform import from_origin
-from scipy.spatial.transform import Rotation
 
 from epmf_tan.messages.conversion import stamp_of
 from epmf_tan.navigation import open_terrain
@@ -24,7 +23,9 @@ from test.ros.flights import (
     numbers,
     offline,
     places,
+    rotation_of,
     samples_of,
+    vector_of,
     write_map,
 )
 
@@ -36,14 +37,6 @@ FAR_DATUM = {
     "start.longitude": -84.3,
 }
 CONVERGENCE = 2.36
-
-
-def rotation_of(quaternion):
-    return Rotation.from_quat([quaternion.x, quaternion.y, quaternion.z, quaternion.w])
-
-
-def vector_of(field):
-    return np.array([field.x, field.y, field.z])
 
 
 @pytest.mark.parametrize("scenario", ["rw", "ct", "air", "ground", "underwater"])

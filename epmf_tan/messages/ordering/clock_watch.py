@@ -77,8 +77,8 @@ class ClockWatch:
         if real_s >= _PROOF_S and size_s > allowed_s * max(speed, 1.0):
             self._drops = size_s > self._usable_s
         elif stamped_s >= _PROOF_IN_STAMPS_S and size_s > allowed_s + self._stale_s + interval_s:
-            # At this speed a brief delay in delivery could do the same.
-            self._drops = False
+            # At this speed a brief delay in delivery can amount to a few seconds.
+            self._drops = size_s > 2 * _LONGEST_LATENCY_S
         else:
             self._acquit()
             return

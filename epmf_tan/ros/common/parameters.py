@@ -69,14 +69,19 @@ class Parameters:
             raise SettingsError(f"{name} cannot change now: {reason}")
 
     def _require_valid_topic(self, name: str, value: object) -> None:
-        if not name.endswith("_topic"):
-            return
+        if name.endswith("_topics") and isinstance(value, tuple):
+            for topic in value:
+                self._require_valid_name(name, topic)
+        elif name.endswith("_topic"):
+            self._require_valid_name(name, value)
+
+    def _require_valid_name(self, name: str, topic: object) -> None:
         try:
-            validate_topic_name(value)
-            validate_full_topic_name(expand_topic_name(value, self._node.get_name(), "/"))
+            validate_topic_name(topic)
+            validate_full_topic_name(expand_topic_name(topic, self._node.get_name(), "/"))
         except (InvalidTopicNameException, ValueError) as error:
             cause = str(error).splitlines()[0].rstrip(":")
-            raise SettingsError(f"{name} is {value!r}. {cause}") from error
+            raise SettingsError(f"{name} is {topic!r}. {cause}") from error
 
 
 def _leaves_scenario_open(given: Collection[str]) -> bool:

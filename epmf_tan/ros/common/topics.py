@@ -4,6 +4,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 POSE = "tan/pose"
 STATUS = "tan/status"
+RECEIVER = "tan/receiver"
 DIAGNOSTICS = "/diagnostics"
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

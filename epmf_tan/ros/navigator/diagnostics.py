@@ -1,5 +1,6 @@
 """The node's health on /diagnostics."""
 
+import math
 import time
 from collections import Counter
 from dataclasses import dataclass, field
@@ -9,8 +10,10 @@ from rclpy.node import Node
 
 from epmf_tan.messages import Output, Pipeline
 from epmf_tan.navigation import Estimate, Navigator, Status
+from epmf_tan.navigation.records import Receiver
 from epmf_tan.ros.common import topics
 from epmf_tan.ros.navigator.inputs import Inputs
+from epmf_tan.ros.navigator.states import States
 
 _RECEIVED = "_received"
 _OVERLOAD_ENDINGS = ("_queue_full", "_shed", "_merged")
@@ -32,7 +35,8 @@ class Diagnostics:
     def __init__(
         self, node: Node, navigator: Navigator, pipeline: Pipeline, inputs: Inputs
     ) -> None:
-        self.publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self.publishers = [self._publisher]
         self._node = node
         self._navigator = navigator
         self._pipeline = pipeline
@@ -48,14 +52,18 @@ class Diagnostics:
         period.step_max_s = max(period.step_max_s, step_s)
         period.delay_max_s = max(period.delay_max_s, delay_s)
 
-    def publish(self, status: Status, own_counts: Counter[str], pose_listeners: int) -> None:
+    def publish(self, states: States, own_counts: Counter[str], pose_listeners: int) -> None:
         counts = self._pipeline.counts + self._navigator.counts + self._inputs.counts + own_counts
         news = counts - self._period.earlier_counts
         names = self._inputs.topic_names()
         missing = [names[role] for role in self._pipeline.missing_inputs(time.monotonic())]
         overloaded = any(cause.endswith(_OVERLOAD_ENDINGS) for cause in news)
+        status = states.status
         values = {
             "status": status.value,
+            "reason": states.reason,
+            "receiver": states.receiver.value,
+            "jumps": str(states.jumps),
             "missing_inputs": ", ".join(missing),
             "overloaded": str(overloaded).lower(),
             "pose_listeners": str(pose_listeners),
@@ -64,16 +72,18 @@ class Diagnostics:
             **{cause: str(count) for cause, count in sorted(counts.items())},
         }
         faults = [f"nothing valid on {topic}" for topic in missing] + ["overloaded"] * overloaded
+        faults += ["the GNSS receiver is suspect"] * (states.receiver is Receiver.SUSPECT)
+        faults += self._pipeline.faults.values()
         report = DiagnosticStatus(
             level=_level(status, bool(faults)),
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: navigation",
-            message="; ".join([status.value, *faults]),
+            message="; ".join(filter(None, [status.value, states.reason, *faults])),
             hardware_id="none",
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[report])
         message.header.stamp = self._node.get_clock().now().to_msg()
-        self.publisher.publish(message)
+        self._publisher.publish(message)
         self._period = _Period(counts)
 
     def _pace(self, news: Counter[str]) -> dict[str, str]:
@@ -92,12 +102,15 @@ class Diagnostics:
 
     def _filter_state(self) -> dict[str, str]:
         estimate, innovation = self._estimate, self._navigator.innovation
-        metres = {} if innovation is None else {"innovation_m": innovation}
+        numbers = {} if innovation is None else {"innovation_m": innovation}
         if estimate and self._navigator.has_start:
-            metres["position_sigma_m"] = (estimate.var_x + estimate.var_y) ** 0.5
-            metres["bias_m"] = estimate.bias
-            metres["bias_sigma_m"] = max(estimate.bias_variance, 0.0) ** 0.5
-        return {name: f"{value:.2f}" for name, value in metres.items()}
+            numbers["position_sigma_m"] = (estimate.var_x + estimate.var_y) ** 0.5
+            numbers["bias_m"] = estimate.bias
+            numbers["bias_sigma_m"] = max(estimate.bias_variance, 0.0) ** 0.5
+            turn, variance = self._navigator.heading_correction
+            numbers["heading_correction_deg"] = math.degrees(turn)
+            numbers["heading_sigma_deg"] = math.degrees(max(variance, 0.0) ** 0.5)
+        return {name: f"{value:.2f}" for name, value in numbers.items()}
 
 
 def _level(status: Status, has_faults: bool) -> object:

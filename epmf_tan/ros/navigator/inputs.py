@@ -3,80 +3,97 @@
 import importlib
 import time
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
-from epmf_tan.messages import Pipeline, input_topics
+from epmf_tan.errors import SettingsError
+from epmf_tan.messages import STATIC_FRAMES, InputTopic, Pipeline, input_topics
 from epmf_tan.ros.common import topics
 from epmf_tan.ros.common.throttled_log import ThrottledLog
+from epmf_tan.ros.navigator.echo import EchoGuard
+from epmf_tan.ros.navigator.waiting import TakenByHand
 from epmf_tan.settings import Settings
+
+# A cloud takes megabytes.
+_MOST_CLOUDS = 20
+_STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_STATIC_WAIT_SECONDS = 1.0
 
 
 class Inputs:
-    """Pushes every message into the pipeline, and calls `on_message` when one has woken us."""
+    """Pushes every message into the pipeline."""
 
     def __init__(
-        self,
-        node: Node,
-        settings: Settings,
-        pipeline: Pipeline,
-        log: ThrottledLog,
-        on_message: Callable[[], None],
+        self, node: Node, settings: Settings, pipeline: Pipeline, echo: EchoGuard, log: ThrottledLog
     ) -> None:
         self.counts: Counter[str] = Counter()
         self._node = node
-        self._settings = settings
+        self._options = settings.node
         self._pipeline = pipeline
+        self._echo = echo
         self._log = log
-        self._on_message = on_message
-        self._topics = input_topics(settings)
+        self._topics = [(each, message_class(each.message_type)) for each in input_topics(settings)]
+        self._group = TakenByHand()
         self._subscriptions: dict[str, Any] = {}
 
     def open(self) -> None:
-        options = self._settings.node
-        for role, topic, message_type in self._topics:
+        self._learn_static_frames()
+        for topic, kind in self._topics:
             # A start is sent once, so it must not be lost.
-            reliability = "reliable" if role == "initialpose" else options.input_reliability
-            # Raw, since a message that the executor failed to convert would end its subscription.
-            self._subscriptions[role] = self._node.create_subscription(
-                message_class(message_type),
-                topic,
-                partial(self._on_data, role),
-                topics.queued(reliability, options.queue_depth),
-                raw=True,
-            )
+            is_start = topic.role == "initialpose"
+            reliability = "reliable" if is_start else self._options.input_reliability
+            depth = self._options.queue_depth
+            if kind.__name__ == "PointCloud2":
+                depth = min(depth, _MOST_CLOUDS)
+            self._subscribe(topic, kind, topics.queued(reliability, depth))
 
     def close(self) -> None:
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
     def topic_names(self) -> dict[str, str]:
-        """Each role's topic after remapping."""
-        return {role: each.topic_name for role, each in self._subscriptions.items()}
+        """The topic of each of the settings' roles, after remapping."""
+        return {each.role: self._subscriptions[each.role].topic_name for each, _ in self._topics}
 
     def drain(self) -> None:
-        """Take all that waits. The executor would spend a whole wait set on each message."""
-        depth = self._settings.node.queue_depth
+        """Take all that waits, in the order in which it came."""
+        waiting: list[tuple[int, str, bytes]] = []
         for role, subscription in self._subscriptions.items():
-            waiting: list[bytes] = []
-            with subscription.handle:
-                while len(waiting) < depth and (
-                    taken := subscription.handle.take_message(subscription.msg_type, True)
-                ):
-                    waiting.append(taken[0])
-            if len(waiting) >= max(depth - 1, 1):
+            handle, depth, count = subscription.handle, subscription.qos_profile.depth, 0
+            # Raw, so that a message that cannot be converted is lost alone.
+            while count < depth and (taken := handle.take_message(subscription.msg_type, True)):
+                waiting.append((taken[1]["received_timestamp"], role, taken[0]))
+                count += 1
+            if count >= max(depth - 1, 1):
                 self.counts[f"{role}_queue_full"] += 1
                 self._log.warning("queue full", f"overloaded: the {role} queue was full")
-            for data in waiting:
-                self._push(role, data)
+        waiting.sort(key=lambda each: each[0])
+        for _, role, data in waiting:
+            self._push(role, data)
 
-    def _on_data(self, role: str, data: bytes) -> None:
-        self._push(role, data)
-        self._on_message()
+    def _subscribe(self, topic: InputTopic, kind: Any, qos: QoSProfile) -> None:
+        self._subscriptions[topic.role] = self._node.create_subscription(
+            kind, topic.topic, lambda _: None, qos, callback_group=self._group, raw=True
+        )
+
+    def _learn_static_frames(self) -> None:
+        """Before any sensor is heard: the first heights weigh most, and need their mountings."""
+        try:
+            kind = message_class(STATIC_FRAMES.message_type)
+        except SettingsError:
+            self._log.once("tf_static", "tf2_msgs is not installed: /tf_static gives no mountings")
+            return
+        self._subscribe(STATIC_FRAMES, kind, _STATIC_QOS)
+        counts, key = self._pipeline.counts, f"{STATIC_FRAMES.role}_received"
+        name = self._subscriptions[STATIC_FRAMES.role].topic_name
+        expected = counts[key] + self._node.count_publishers(name)
+        deadline_s = time.monotonic() + _STATIC_WAIT_SECONDS
+        while counts[key] < expected and time.monotonic() < deadline_s:
+            time.sleep(0.005)
+            self.drain()
 
     def _push(self, role: str, data: bytes) -> None:
         try:
@@ -84,6 +101,10 @@ class Inputs:
         except (RuntimeError, ValueError, AssertionError) as error:
             self.counts[f"{role}_unreadable"] += 1
             self._log.warning(f"{role} unreadable", f"dropped an unreadable {role}: {error}")
+            return
+        if role == "fix" and self._echo.is_echo(message):
+            self.counts["fix_echo"] += 1
+            self._log.warning("echo", "fix dropped: it is an echo of this node's own output")
         else:
             self._pipeline.push(role, message, time.monotonic())
 
@@ -91,4 +112,9 @@ class Inputs:
 def message_class(message_type: str) -> Any:
     """The class of a type name such as sensor_msgs/msg/Range."""
     package, _, name = message_type.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), name)
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), name)
+    except ImportError as error:
+        raise SettingsError(
+            f"a {name} input needs the ROS package {package}: install it"
+        ) from error

@@ -1,5 +1,7 @@
 """The navigator as a lifecycle node: parameters, transitions and services."""
 
+import math
+import time
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +15,11 @@ from epmf_tan.navigation import Navigator, open_terrain
 from epmf_tan.ros.common.parameters import Parameters
 from epmf_tan.ros.common.start_and_stop import StopSignal
 from epmf_tan.ros.common.throttled_log import ThrottledLog
+from epmf_tan.ros.navigator.waiting import Waiter
 from epmf_tan.ros.navigator.work_loop import WorkLoop
+
+# In seconds: how soon a signal is seen, and how soon an event such as a mismatch of QoS.
+_LONGEST_SLEEP, _EVENTS_PERIOD = 0.1, 0.5
 
 
 class NavigatorNode(LifecycleNode):  # type: ignore[misc]
@@ -23,6 +29,7 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         super().__init__("tan_node")
         executor.add_node(self)
         self._stop = stop
+        self._waiter = Waiter(self)
         self._log = ThrottledLog(self)
         self._loop: WorkLoop | None = None
         self._options = Parameters(self, self._frozen_because)
@@ -35,16 +42,17 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
             for transition in (self.trigger_configure, self.trigger_activate):
                 if transition() != TransitionCallbackReturn.SUCCESS:
                     return 1
-        executor = self.executor
+        executor_due_s = 0.0
         while True:
             self._stop.check()
-            try:
-                executor.spin_once()
-            except RuntimeError as error:
-                # Before Kilted, rclpy raises at a lifecycle request that does not fit the state.
-                self._log.warning("executor", f"a request failed: {error}")
+            due_s = self._loop.work() if self._loop else math.inf
+            now_s = time.monotonic()
+            if self._waiter.wait(min(due_s - now_s, _LONGEST_SLEEP)) or now_s >= executor_due_s:
+                executor_due_s = now_s + _EVENTS_PERIOD
+                self._spin_executor()
 
     def destroy_node(self) -> None:
+        self._waiter.close()
         super().destroy_node()
         # rclpy forgets this one, which keeps the DDS participant and its shared memory alive.
         self._state_machine.destroy_when_not_in_use()
@@ -64,6 +72,13 @@ class NavigatorNode(LifecycleNode):  # type: ignore[misc]
         return self._attempt(self._release)
 
     on_shutdown = on_error = on_cleanup
+
+    def _spin_executor(self) -> None:
+        try:
+            self.executor.spin_once(0)
+        except RuntimeError as error:
+            # Before Kilted, rclpy raises at a lifecycle request that does not fit the state.
+            self._log.warning("executor", f"a request failed: {error}")
 
     def _configure(self) -> None:
         settings = self._options.settings()

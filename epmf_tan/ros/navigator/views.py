@@ -14,7 +14,7 @@ from rclpy.node import Node
 from epmf_tan.navigation import Navigator
 from epmf_tan.navigation.records import Estimate, Pair, Status
 from epmf_tan.ros.common import topics
-from epmf_tan.ros.navigator.outputs import fill_header
+from epmf_tan.ros.common.filling import fill_header
 from epmf_tan.terrain.frame import Box
 from epmf_tan.terrain.shading import height_image, hillshade
 

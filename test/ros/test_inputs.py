@@ -1,0 +1,74 @@
+"""Many beams and recorded faults, through the running node."""
+
+import importlib.util
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from rclpy.serialization import deserialize_message
+
+from epmf_tan.logs.bags.bag import Bag, typestore
+from epmf_tan.navigation import Navigator
+from epmf_tan.ros.navigator.inputs import message_class
+from test.messages import rig as make
+from test.messages.recordings import FAULTS, START, sigmas_off, unpacked
+from test.ros.flights import numbers
+
+HAS_DVL = importlib.util.find_spec("marine_acoustic_msgs")
+
+
+def as_live(message):
+    """rclpy's class for a rosbags message, by way of its bytes."""
+    kind = message.__msgtype__
+    data = bytes(typestore("jazzy").serialize_cdr(message, kind))
+    return deserialize_message(data, message_class(kind))
+
+
+PINGS = {
+    "laser_scan": ({}, lambda t: [make.scan(t, 100 + np.arange(41.0), -0.5, 1 / 32)]),
+    "point_cloud": ({}, lambda t: [make.cloud(t, [(100, k, k % 7) for k in range(-30, 30)])]),
+    "range": (
+        {"input.range_topics": ["a", "b"], "input.range_rotation": [0, 70, 90, 0, 70, -90]},
+        lambda t: [make.distance(t - 0.2), ("range2", make.distance(t - 0.1, 110.0)[1])],
+    ),
+    "dvl": ({"input.motion_type": "dvl"}, lambda t: [("dvl", as_live(make.dvl(t)[1]))]),
+}
+
+
+@pytest.mark.parametrize("kind", PINGS)
+def test_beams_give_the_same_poses_live_as_offline(rig, kind):
+    if kind == "dvl" and not HAS_DVL:
+        pytest.skip("marine_acoustic_msgs is not installed")
+    values, ping = PINGS[kind]
+    patient = {"input.range_type": kind, "input.max_wait": 30, "input.stale_after": 30}
+    settings = rig.configure("air", values | patient | {"height.spacing": 0})
+    sent = [item for t in range(4) for item in (*ping(t), make.odometry(t))]
+    navigator = Navigator(settings)
+    offline = make.Rig(navigator).send(*sent).settle().outputs
+    # Ranges that fire before the odometry leave its last message waiting for the next ones.
+    poses = rig.play([*sent, *ping(4)] if kind == "range" else sent, make.nanoseconds(3))
+    assert list(map(numbers, poses)) == [tuple(each.estimate[:6]) for each in offline]
+    assert offline[-1].estimate.bias != 0
+
+
+@pytest.mark.skipif(bool(HAS_DVL), reason="marine_acoustic_msgs is installed")
+def test_a_dvl_without_its_package_is_refused_by_name(rig):
+    rig.set({"input.range_type": "dvl"})
+    assert not rig.change("configure")
+    assert "needs the ROS package marine_acoustic_msgs" in rig.log
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_recorded_fault_is_named_and_the_poses_stay_honest(rig, name, test_data, tmp_path):
+    pytest.importorskip("rosbags", reason="bags need rosbags")
+    config, _, _, words = FAULTS[name]
+    rig.configure(config, START)
+    with closing(Bag(unpacked(test_data, name, tmp_path))) as bag:
+        recorded = [(topic, as_live(each)) for topic, _, each in bag.messages(["/odom", "/range"])]
+    for topic, message in recorded:
+        rig.send("odometry" if topic == "/odom" else "range", message)
+    rig.until(lambda: len(rig.poses) >= len(recorded) // 2 and words in rig.log)
+    assert sigmas_off(name, list(map(numbers, rig.poses))) < 4
