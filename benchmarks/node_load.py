@@ -3,6 +3,9 @@
 One flight with air.yaml, 100 Hz odometry and 50 Hz ranges stamped between it, goes through four
 phases: steady, a search, overload (the same stream sent faster) and recovery. The pose, the
 odometry and the fix all have a listener. A delay runs from sending an input to receiving its pose.
+
+`--sensor laser_scan` sends 256 beams at 10 Hz in place of the ranges, and `--sensor point_cloud`
+100,000 points. These two run the steady phase alone.
 """
 
 import argparse
@@ -24,9 +27,10 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import NavSatFix, Range
+from sensor_msgs.msg import LaserScan, NavSatFix, PointCloud2, Range
 from std_srvs.srv import Trigger
 
+from benchmarks import swaths
 from epmf_tan.messages.conversion import stamp_of
 from epmf_tan.messages.simulated import fill_odometry, fill_range
 from epmf_tan.navigation import open_terrain
@@ -39,6 +43,8 @@ from epmf_tan.simulation import simulate
 
 TICK = 0.005
 PING_TICKS = 40
+SENSORS = {"range": Range, "laser_scan": LaserScan, "point_cloud": PointCloud2}
+SWATHS = {"laser_scan": swaths.scan, "point_cloud": swaths.cloud}
 LOSSES = ("_late", "_shed", "_merged", "_queue_full", "_wild_stamp", "_failed")
 
 
@@ -61,33 +67,38 @@ class Phase:
         return round(self.seconds * self.speedup / TICK)
 
 
-def flight(ticks):
-    """For each tick: its sample, and the topic and bytes to send, if any."""
+def flight(ticks, sensor):
+    """For each tick: its sample, and any topic to send on, with the bytes or their maker."""
     settings = load_settings("air", {"simulation.period": TICK, "simulation.steps": ticks})
     odometry, distance, earlier = Odometry(), Range(), None
     with open_terrain(settings) as terrain:
         for tick, sample in enumerate(simulate(settings, terrain)):
-            topic = message = None
+            topic = data = None
             if tick % 2 == 0:
                 velocity = np.add(sample.velocity, (earlier or sample).velocity) / 2
                 fill_odometry(odometry, sample.stamp_ns, sample.altitude, tuple(velocity))
-                topic, message = "odom", odometry
-            elif tick % 4 == 1 and sample.range is not None:
-                topic, message = "range", fill_range(distance, sample.stamp_ns, sample.range)
+                topic, data = "odom", serialize_message(odometry)
+            elif sensor in SWATHS and tick % 20 == 1:
+                topic, data = "range", SWATHS[sensor](terrain, sample)
+            elif sensor == "range" and tick % 4 == 1 and sample.range is not None:
+                fill_range(distance, sample.stamp_ns, sample.range)
+                topic, data = "range", serialize_message(distance)
             earlier = sample
-            yield sample, topic, message and serialize_message(message)
+            yield sample, topic, data
 
 
 class Driver:
     """Takes messages in bulk, with DDS's own times of arrival, to stay out of the node's way."""
 
-    def __init__(self, pid):
+    def __init__(self, pid, sensor):
         self.node = node = rclpy.create_node("node_load")
         self._process = Path(f"/proc/{pid}")
         qos = topics.queued("reliable", 5000)
         self._publishers = {
             "odom": node.create_publisher(Odometry, "odom", qos),
-            "range": node.create_publisher(Range, "range", qos),
+            "range": node.create_publisher(
+                SENSORS[sensor], "range", qos if sensor == "range" else 20
+            ),
         }
         self._poses = self._listen(PoseWithCovarianceStamped, topics.POSE, qos)
         self._reports = self._listen(DiagnosticArray, "/diagnostics", 100)
@@ -111,8 +122,9 @@ class Driver:
             if (rest_s := began_s + index * TICK / phase.speedup - time.monotonic()) > 0:
                 time.sleep(rest_s)
             if topic:
+                serialized = data() if callable(data) else data
                 self._unanswered[sample.stamp_ns] = phase, sample, time.time_ns()
-                self._publishers[topic].publish(data)
+                self._publishers[topic].publish(serialized)
                 phase.sent += 1
             self._take_reply(phase)
             if index % round(PING_TICKS * phase.speedup) == 0:
@@ -181,13 +193,16 @@ def describe(phase, earlier_report):
         print(f"  {name:22} {value}")
 
 
-def measure(phases, ticks):
+def measure(phases, ticks, sensor):
     command = [sys.executable, "-m", "epmf_tan.ros.tan_node", "--ros-args", "--params-file"]
+    command += [str(find_config("air")), "-p", f"input.range_type:={sensor}"]
+    if sensor == "point_cloud":
+        command += ["-p", "node.input_reliability:=reliable"]
     rclpy.init()
     started_ns = time.time_ns()
-    navigator = subprocess.Popen([*command, str(find_config("air"))])
+    navigator = subprocess.Popen(command)
     try:
-        driver = Driver(navigator.pid)
+        driver = Driver(navigator.pid, sensor)
         for phase in phases:
             if phase.name == "search":
                 driver.search.call_async(Trigger.Request())
@@ -206,6 +221,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=600, help="of the steady phase")
     parser.add_argument("--others", type=float, default=30, help="seconds of each other phase")
     parser.add_argument("--overload", type=float, default=10, help="how much faster to send")
+    parser.add_argument("--sensor", choices=SENSORS, default="range")
     arguments = parser.parse_args()
     if min(arguments.seconds, arguments.others) < 3 or arguments.overload < 1:
         parser.error("a phase needs 3 s or more, and the overload 1 or more")
@@ -215,13 +231,15 @@ def main():
         Phase("overload", arguments.others, arguments.overload),
         Phase("recovery", arguments.others),
     ]
+    if arguments.sensor in SWATHS:
+        del phases[1:]
     environment = private_environment()
     os.environ.clear()
     os.environ.update(environment)
-    ticks = list(flight(sum(phase.ticks for phase in phases)))
+    ticks = list(flight(sum(phase.ticks for phase in phases), arguments.sensor))
     # The collector would otherwise pause the driver to walk through the whole flight.
     gc.freeze()
-    start_seconds = measure(phases, iter(ticks))
+    start_seconds = measure(phases, iter(ticks), arguments.sensor)
     print(f"\nstart to first pose: {start_seconds:.2f} s")
     earlier_report = {}
     for phase in phases:

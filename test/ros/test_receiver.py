@@ -6,7 +6,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from std_msgs.msg import String, UInt32
 
-from epmf_tan.navigation import Estimate, Status
+from epmf_tan.navigation import Estimate, Navigator, Status
 from epmf_tan.ros.navigator.echo import EchoGuard
 from test.messages import rig as make
 
@@ -33,14 +33,15 @@ def test_the_receivers_state_is_latched_and_goes_absent_in_silence(rig):
 
 
 def test_a_jump_of_the_position_is_counted(rig):
-    rig.configure("air", {"start.x": 40_000, "start.y": 60_000, "status.lost_evidence": 1})
+    settings = rig.configure("air", {"input.range_type": "none"})
     jumps = rig.latched(UInt32, "tan/jumps")
-    rig.play(
-        [item for t in range(30) for item in (northwards(t), make.distance(t, 50.0 + t % 7 * 40))]
-    )
-    report = rig.diagnostics()
-    rig.until(lambda: jumps[-1].data == int(report["jumps"]))
-    assert jumps[0].data == 0 < jumps[-1].data
+    sent = [northwards(0), make.initial_pose(40_000, 60_000), northwards(1)]
+    rig.play(sent[:1])
+    rig.play(sent[1:])
+    offline = make.Rig(Navigator(settings)).send(*sent).navigator
+    assert int(rig.diagnostics()["jumps"]) == offline.jumps
+    rig.until(lambda: jumps[-1].data == offline.jumps)
+    assert jumps[0].data == 0
 
 
 @pytest.mark.parametrize("through_autopilot", [False, True])
