@@ -15,8 +15,8 @@ from stonesoup.types.array import StateVectors
 from stonesoup.types.state import PointMassState
 
 from epmf_tan.estimation import Gaussian
-from epmf_tan.navigation.height_measurement import height_noise
-from epmf_tan.navigation.motion import motion_model
+from epmf_tan.navigation.measurements.noise import height_noise
+from epmf_tan.navigation.model.motion import motion_model
 from epmf_tan.navigation.start import configured_prior
 from epmf_tan.simulation.monte_carlo import Track
 

@@ -29,9 +29,19 @@ def compiled(function: Function) -> Function:
     """Compile on first call and cache on disk; without Numba, leave the function as it is."""
     if _numba is None:
         return function
-    options = {"nogil": True, "fastmath": _FLOAT_FREEDOMS, "error_model": "numpy"}
+    options = {
+        "nogil": True,
+        "no_cfunc_wrapper": True,
+        "fastmath": _FLOAT_FREEDOMS,
+        "error_model": "numpy",
+    }
     try:
         return cast(Function, _numba.njit(cache=True, **options)(function))
     except RuntimeError:
         # Neither the installation nor the home folder is writable.
         return cast(Function, _numba.njit(**options)(function))
+
+
+def twin(loops: Function, arrays: Callable[..., Any]) -> Function:
+    """The loops compiled or, without Numba, the same job done on whole arrays."""
+    return compiled(loops) if HAVE_NUMBA else cast(Function, arrays)

@@ -8,8 +8,6 @@ from epmf_tan.errors import ModelError
 Array = NDArray[np.float64]
 Shape = tuple[int, ...]
 
-_UNTHREADED_PRODUCTS = 250_000
-
 
 def _finite(name: str, value: ArrayLike, dimensions: int) -> Array:
     try:
@@ -67,12 +65,3 @@ def weighted_moments(points: Array, weights: Array) -> tuple[Array, Array]:
     offsets = points - mean[:, None]
     covariance = np.einsum("in,jn->ij", offsets * weights, offsets)
     return mean, np.ascontiguousarray((covariance + covariance.T) / 2)
-
-
-def transformed(matrix: Array, columns: Array) -> Array:
-    """matrix @ columns, in pieces too small for BLAS to thread, which can change the rounding."""
-    result = np.empty((len(matrix), columns.shape[1]))
-    width = max(1, _UNTHREADED_PRODUCTS // max(1, matrix.size))
-    for first in range(0, columns.shape[1], width):
-        np.matmul(matrix, columns[:, first : first + width], out=result[:, first : first + width])
-    return result

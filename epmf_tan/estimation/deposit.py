@@ -129,51 +129,24 @@ def _deposit_at_once(
     places, masses = _mapped(weights, shape, matrix, offset, floor)
     inside = ((places >= 0.0) & (places < np.array(new)[:, None] - 1)).all(axis=0)
     places, masses = places[:, inside], masses[inside]
-    out[:] = _scatter_at_once(places, masses[None], new)[0]
-    return added_variance(places, masses)
-
-
-def added_variance(places: Array, masses: Array) -> Array:
-    """The variance, in cells squared on each axis, that sharing these masses adds."""
+    out[:] = _scatter_at_once(places, masses, new)
     fractions = places - np.floor(places)
     return np.asarray(np.einsum("kn,n->k", fractions * (1 - fractions), masses) / masses.sum())
 
 
-def _scatter_at_once(places: Array, values: Array, shape: Shape) -> Array:
+def _scatter_at_once(places: Array, masses: Array, shape: Shape) -> Array:
     cells = places.astype(np.intp)
     fractions = places - cells
     flat = np.ravel_multi_index(tuple(cells), shape)
-    out = np.zeros((len(values), int(np.prod(shape))))
+    out = np.zeros(int(np.prod(shape)))
     for corner in itertools.product((0, 1), repeat=len(shape)):
         share = np.ones(flat.size)
         for upper, fraction in zip(corner, fractions, strict=True):
             share *= fraction if upper else 1 - fraction
         targets = flat + np.ravel_multi_index(corner, shape)
-        for layer, value in zip(out, values, strict=True):
-            layer += np.bincount(targets, share * value, minlength=layer.size)
-    return out
-
-
-@compiled
-def _scatter_by_cells(places: Array, values: Array, shape: Shape) -> Array:
-    width = shape[1]
-    out = np.zeros((len(values), shape[0] * width))
-    for layer in range(len(values)):
-        target = out[layer]
-        for n in range(places.shape[1]):
-            row, column = int(places[0, n]), int(places[1, n])
-            below = values[layer, n] * (places[0, n] - row)
-            above = values[layer, n] - below
-            across = places[1, n] - column
-            flat = row * width + column
-            target[flat] += above - above * across
-            target[flat + 1] += above * across
-            target[flat + width] += below - below * across
-            target[flat + width + 1] += below * across
+        out += np.bincount(targets, share * masses, minlength=out.size)
     return out
 
 
 # Lowest and highest of matrix @ index + offset over the cells heavier than the floor, and zero.
 extent = _extent_by_rows if HAVE_NUMBA else _extent_at_once
-# Shares several layers of values, at places inside a two-dimensional grid, among its points.
-scatter_layers = _scatter_by_cells if HAVE_NUMBA else _scatter_at_once

@@ -14,9 +14,9 @@ from epmf_tan.estimation.grid_algebra import (
     diagonalising_axes,
     gaussian_peak,
     index_map,
-    predicted_moments,
 )
 from epmf_tan.estimation.paper import FftFilter
+from epmf_tan.estimation.small_matrices import predicted_moments
 
 # Cells are moved down to this share of the weight at which the grid ends.
 _FAINTEST = 0.03

@@ -10,44 +10,10 @@ import numpy as np
 
 from epmf_tan.acceleration import compiled
 from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.small_matrices import affine, product, sandwich, transposed
 
 # A mass spread evenly over one cell has this variance, in cells squared.
 CELL_VARIANCE = 1.0 / 12.0
-
-
-@compiled
-def _product(left: Array, right: Array) -> Array:
-    result = np.zeros((left.shape[0], right.shape[1]))
-    for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            for j in range(right.shape[1]):
-                result[i, j] += left[i, k] * right[k, j]
-    return result
-
-
-@compiled
-def _transposed(matrix: Array) -> Array:
-    result = np.zeros((matrix.shape[1], matrix.shape[0]))
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            result[j, i] = matrix[i, j]
-    return result
-
-
-@compiled
-def _sandwich(outer: Array, inner: Array) -> Array:
-    return _product(_product(outer, inner), _transposed(outer))
-
-
-@compiled
-def _affine(matrix: Array, vector: Array, shift: Array, sign: float) -> Array:
-    """shift + sign · matrix @ vector."""
-    result = np.zeros(len(shift))
-    for i in range(len(shift)):
-        for j in range(len(vector)):
-            result[i] += sign * matrix[i, j] * vector[j]
-        result[i] += shift[i]
-    return result
 
 
 @compiled
@@ -106,9 +72,9 @@ def _eigenvectors(symmetric: Array) -> Array:
                     angle = 0.5 * math.atan2(-2.0 * pq, pp - qq)
                     cosine, sine = math.cos(angle), math.sin(angle)
                     _rotate_columns(vectors, p, q, cosine, sine)
-                    symmetric = _transposed(symmetric)
+                    symmetric = transposed(symmetric)
                     _rotate_columns(symmetric, p, q, cosine, sine)
-                    symmetric = _transposed(symmetric)
+                    symmetric = transposed(symmetric)
                     _rotate_columns(symmetric, p, q, cosine, sine)
         if settled:
             break
@@ -120,13 +86,13 @@ def diagonalising_axes(covariance: Array, noise: Array) -> tuple[Array, Array, A
     """W, W⁻¹ and d such that covariance = W Wᵀ and noise = W diag(d) Wᵀ, with d falling."""
     factor = _cholesky(covariance)
     whitener = _lower_inverse(factor)
-    rotation = _eigenvectors(_sandwich(whitener, noise))
-    inverse = _product(_transposed(rotation), whitener)
-    diagonal = _sandwich(inverse, noise)
+    rotation = _eigenvectors(sandwich(whitener, noise))
+    inverse = product(transposed(rotation), whitener)
+    diagonal = sandwich(inverse, noise)
     shares = np.zeros(len(noise))
     for k in range(len(noise)):
         shares[k] = min(max(diagonal[k, k], 0.0), 1.0)
-    return _product(factor, rotation), inverse, shares
+    return product(factor, rotation), inverse, shares
 
 
 @compiled
@@ -139,27 +105,15 @@ def gaussian_peak(index_covariance: Array) -> float:
 
 
 @compiled
-def predicted_moments(
-    matrix: Array, shift: Array, noise: Array, mean: Array, covariance: Array
-) -> tuple[Array, Array]:
-    """F m + u and F P Fᵀ + Q."""
-    predicted = _sandwich(matrix, covariance)
-    for i in range(len(mean)):
-        for j in range(i + 1):
-            predicted[i, j] = predicted[j, i] = predicted[i, j] + noise[i, j]
-    return _affine(matrix, mean, shift, 1.0), predicted
-
-
-@compiled
 def index_map(
     to_axes: Array, matrix: Array, mean: Array, origin: Array, basis: Array
 ) -> tuple[Array, Array]:
     """A and b: the point with index i, once moved, lies A i + b along the axes from the mean."""
-    moved = _product(to_axes, matrix)
+    moved = product(to_axes, matrix)
     offset = np.zeros(len(mean))
     for k in range(len(mean)):
         offset[k] = origin[k] - mean[k]
-    return _product(moved, basis), _affine(moved, offset, np.zeros(len(mean)), 1.0)
+    return product(moved, basis), affine(moved, offset, np.zeros(len(mean)), 1.0)
 
 
 @compiled
@@ -175,7 +129,7 @@ def state_moments(
     # Mass on one row of cells says only that the state lies within that row.
     for k in range(size):
         resolved[k, k] = max(resolved[k, k], CELL_VARIANCE)
-    return _affine(basis, index_mean, origin, 1.0), _sandwich(basis, resolved)
+    return affine(basis, index_mean, origin, 1.0), sandwich(basis, resolved)
 
 
 @compiled
@@ -187,6 +141,6 @@ def matched_grid(
     mean: Array,
 ) -> tuple[Array, Array]:
     """Origin and basis, near axes @ steps, that give the weights the covariance axes @ axesᵀ."""
-    correction = _lower_inverse(_cholesky(_sandwich(steps, index_covariance)))
-    basis = _product(axes, _product(correction, steps))
-    return _affine(basis, index_mean, mean, -1.0), basis
+    correction = _lower_inverse(_cholesky(sandwich(steps, index_covariance)))
+    basis = product(axes, product(correction, steps))
+    return affine(basis, index_mean, mean, -1.0), basis

@@ -17,9 +17,10 @@ from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.deposit import deposit
 from epmf_tan.estimation.dynamics import Transition
 from epmf_tan.estimation.grid import Grid
-from epmf_tan.estimation.grid_algebra import diagonalising_axes, predicted_moments
+from epmf_tan.estimation.grid_algebra import diagonalising_axes
 from epmf_tan.estimation.grid_noise import GridNoise
 from epmf_tan.estimation.point_mass import PointMassFilter
+from epmf_tan.estimation.small_matrices import predicted_moments
 
 DESIGNS = ("diagonal", "aligned")
 

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epmf_tan.estimation.arrays import Array
-from epmf_tan.navigation.belief import Belief, major_sigma
+from epmf_tan.estimation.marginal import MarginalFilter
+from epmf_tan.navigation.model.belief import Belief
+from epmf_tan.navigation.model.prior import major_sigma
+from epmf_tan.navigation.records import Pair
 
 
 class DensityImage(NamedTuple):
@@ -17,11 +20,11 @@ class DensityImage(NamedTuple):
     values: Array
 
 
-def density_image(belief: Belief, cells: int) -> DensityImage:
-    """The density as of the last height, moved to the current mean."""
+def density_image(belief: Belief, position: Pair, cells: int) -> DensityImage:
+    """The density as of the last height, moved to this position."""
     from scipy.ndimage import gaussian_filter
 
-    mean, reach = belief.mean[:2], 4.0 * major_sigma(belief.covariance)
+    mean, reach = np.array(position), 4.0 * major_sigma(belief.covariance)
     if belief.filter is None or reach > 8.0 * major_sigma(belief.filter.covariance):
         line = np.linspace(-reach, reach, cells)
         offsets = np.array([axis.ravel() for axis in np.meshgrid(line, line)])
@@ -37,6 +40,11 @@ def density_image(belief: Belief, cells: int) -> DensityImage:
     window = [(corner[1], corner[1] + side), (corner[0], corner[0] + side)]
     values = np.histogram2d(offsets[1], offsets[0], cells, window, weights=weights)[0]
     # The filter's points may be sparser than the picture's cells.
-    values = gaussian_filter(values, cells / 64, mode="constant")
+    blur = (
+        major_sigma(active.spread) if isinstance(active := belief.filter, MarginalFilter) else 0.0
+    )
+    values = gaussian_filter(
+        values, max(cells / 64, cells * min(blur / side, 0.1)), mode="constant"
+    )
     x0, y0 = (mean + corner).tolist()
     return DensityImage(x0, y0, side / cells, values / values.sum())

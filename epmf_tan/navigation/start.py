@@ -1,14 +1,13 @@
 """From settings to a map in its frame, and a prior on it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from epmf_tan.errors import ModelError, SettingsError, StartError
 from epmf_tan.estimation.arrays import Array, as_covariance
-from epmf_tan.estimation.marginal import Surface
-from epmf_tan.navigation.motion import Motion
+from epmf_tan.navigation.model.motion import Motion
+from epmf_tan.navigation.model.prior import DEFAULT_SIGMA, Prior, placed, with_gaussians
 from epmf_tan.navigation.records import Pair
 from epmf_tan.resources import demo_map
 from epmf_tan.settings import Settings
@@ -16,19 +15,10 @@ from epmf_tan.settings.navigation import MAX_START_SIGMA
 from epmf_tan.terrain import Datum, TerrainMap, open_map
 
 DEMO_DATUM = Datum(36.2, -84.36, 36569.0, 55581.0)
-DEFAULT_SIGMA = 50.0
 MAX_REGION_SIDE = 300_000.0
 # A frame tied farther than this from its map no longer has true metres there.
 _FARTHEST_DATUM = 1_000_000.0
-
-
-class Prior(NamedTuple):
-    """Moments of the whole state. A position that is not Gaussian has a density on a box too."""
-
-    mean: Array
-    covariance: Array
-    density: Surface | None = None
-    half_sides: Pair = (0.0, 0.0)
+_SEARCH_SIGMAS = 4.0
 
 
 def open_terrain(settings: Settings) -> TerrainMap:
@@ -92,9 +82,7 @@ def configured_prior(settings: Settings, motion: Motion, terrain: TerrainMap) ->
 def blank_prior(settings: Settings, motion: Motion) -> Prior:
     """The configured prior of every state, with the position at zero."""
     start, order = settings.start, motion.paper_order
-    mean, covariance = np.zeros(len(motion.index)), np.diag(motion.prior_variances)
-    if "vx" in motion.index:
-        mean[2:4] = start.velocity
+    mean, covariance = motion.prior_means.copy(), np.diag(motion.prior_variances)
     if start.covariance:
         if len(start.covariance) != len(order) ** 2:
             raise SettingsError(
@@ -113,30 +101,6 @@ def blank_prior(settings: Settings, motion: Motion) -> Prior:
     if start.sigma is not None or not start.covariance:
         return placed(prior, (0.0, 0.0), (start.sigma or DEFAULT_SIGMA) ** 2 * np.eye(2))
     return prior
-
-
-def placed(prior: Prior, position: Pair, spread: Array) -> Prior:
-    """The prior with another position, independent of the other states."""
-    mean, covariance = prior.mean.copy(), prior.covariance.copy()
-    mean[:2] = position
-    covariance[:2], covariance[:, :2] = 0.0, 0.0
-    covariance[:2, :2] = spread
-    return Prior(mean, covariance)
-
-
-def checked_spread(var_x: float, cov_xy: float, var_y: float) -> Array:
-    """A given position covariance, made definite, or a StartError with the reason."""
-    if not math.isfinite(var_x + cov_xy + var_y):
-        raise StartError("the covariance is not finite")
-    if max(var_x, var_y) > MAX_START_SIGMA**2:
-        raise StartError(f"the covariance is over the limit of ({MAX_START_SIGMA:g} m)²")
-    if min(var_x, var_y) < 0 or abs(cov_xy) > math.sqrt(var_x * var_y) * (1 + 1e-9):
-        raise StartError("the covariance is not positive semi-definite")
-    if var_x == var_y == 0:
-        # Tools that know no covariance send zeros.
-        return DEFAULT_SIGMA**2 * np.eye(2)
-    sliver = 1e-4 + 1e-8 * (var_x + var_y)
-    return np.array([[var_x + sliver, cov_xy], [cov_xy, var_y + sliver]])
 
 
 def given_prior(blank: Prior, terrain: TerrainMap, position: Pair, spread: Array) -> Prior:
@@ -174,14 +138,23 @@ def _region_prior(region: tuple[float, ...], blank: Prior, terrain: TerrainMap) 
     if (high - low).max() > MAX_REGION_SIDE:
         raise StartError(f"start.region is over the limit of {MAX_REGION_SIDE / 1000:g} km a side")
 
+    # Projecting millions of cells would take seconds, and between these nodes it is linear enough.
+    nodes = np.linspace(low, high, 65).T
+    across, up = np.meshgrid(*nodes)
+    if frame.georeferenced:
+        up, across = frame.to_geographic(across, up)
+        across = (across - west - width / 2 + 180) % 360 - 180 + west + width / 2
+    if across.max() < west or across.min() > west + width or up.max() < south or up.min() > north:
+        raise StartError("start.region is off the map")
+
     def inside(x: Array, y: Array) -> Array:
-        if frame.georeferenced:
-            y, x = frame.to_geographic(x, y)
-        across = (x - west) % 360 if frame.georeferenced else x - west
-        within = (south <= y) & (y <= north) & (across >= 0) & (across <= width)
-        if not within.any():
-            raise StartError("start.region is off the map")
-        return np.asarray(within, dtype=np.float64)
+        by_x, by_y = (
+            np.array([np.interp(axis.ravel(), at, unit) for unit in np.eye(len(at))])
+            for axis, at in zip((x, y), nodes, strict=True)
+        )
+        within = np.abs(by_y.T @ across @ by_x - west - width / 2) <= width / 2
+        within &= np.abs(by_y.T @ up @ by_x - (south + north) / 2) <= (north - south) / 2
+        return np.asarray(within if within.any() else ~within, dtype=np.float64)
 
     half, middle = (high - low) / 2, (high + low) / 2
     prior = placed(blank, (middle[0], middle[1]), np.diag(half**2 / 3))
@@ -190,23 +163,16 @@ def _region_prior(region: tuple[float, ...], blank: Prior, terrain: TerrainMap) 
 
 def search_prior(last: Prior, blank: Prior, motion: Motion, sigma: float, widening: float) -> Prior:
     """Half on the last trusted estimate, in case the alarm is false, and half far around it."""
-    near = last.covariance[:2, :2] + (0.03 * sigma) ** 2 * np.eye(2)
+    near = last.covariance[:2, :2] + (0.05 * sigma) ** 2 * np.eye(2)
     far = last.covariance[:2, :2] + sigma**2 * np.eye(2)
-    prior = placed(last, (last.mean[0], last.mean[1]), (near + far) / 2)
+    prior = with_gaussians(last, [near, far], _SEARCH_SIGMAS)
     # What a wrong track has learnt about the sensors is wrong too.
-    prior.covariance[2:, 2:] += blank.covariance[2:, 2:]
+    if "vx" in motion.index:
+        prior.covariance[2:, 2:] += blank.covariance[2:, 2:]
+    else:
+        prior.mean[2:], prior.covariance[2:, 2:] = blank.mean[2:], blank.covariance[2:, 2:]
     if "bias" in motion.index:
         bias = motion.index["bias"]
+        prior.mean[bias] = last.mean[bias]
         prior.covariance[bias, bias] = blank.covariance[bias, bias] * widening**2
-
-    def density(x: Array, y: Array) -> Array:
-        offsets = np.array([x - last.mean[0], y - last.mean[1]])
-        parts = [
-            np.exp(-np.einsum("in,ij,jn->n", offsets, np.linalg.inv(spread), offsets) / 2)
-            / math.sqrt(np.linalg.det(spread))
-            for spread in (near, far)
-        ]
-        return np.asarray(parts[0] + parts[1])
-
-    reach = 4.5 * np.sqrt(np.diag(far))
-    return prior._replace(density=density, half_sides=(reach[0], reach[1]))
+    return prior

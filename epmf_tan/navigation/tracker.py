@@ -1,16 +1,23 @@
 """One run from one start: the belief, the watch over it, and the search when it fails."""
 
-from collections import Counter
+import math
 
 import numpy as np
 
 from epmf_tan.estimation import Evidence, Transition
 from epmf_tan.estimation.arrays import Array
-from epmf_tan.navigation.belief import Belief, major_sigma
-from epmf_tan.navigation.integrity import Integrity
-from epmf_tan.navigation.motion import Motion
-from epmf_tan.navigation.records import Pair
-from epmf_tan.navigation.start import Prior, blank_prior, placed, search_prior
+from epmf_tan.navigation.integrity.fallback import Fallback
+from epmf_tan.navigation.integrity.watch import ELSEWHERE, Watch
+from epmf_tan.navigation.measurements.beams import Ping
+from epmf_tan.navigation.measurements.fixes import Position, followed
+from epmf_tan.navigation.measurements.grid_heights import HeightMeasurement
+from epmf_tan.navigation.measurements.heights import Heights
+from epmf_tan.navigation.measurements.noise import HeightNoise, height_noise
+from epmf_tan.navigation.model.belief import Belief
+from epmf_tan.navigation.model.motion import Leg, Motion
+from epmf_tan.navigation.model.odometer import Odometer
+from epmf_tan.navigation.model.prior import Prior, major_sigma, placed, with_gaussians
+from epmf_tan.navigation.start import blank_prior, search_prior
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
@@ -19,123 +26,217 @@ from epmf_tan.terrain import TerrainMap
 _AMBIGUOUS_IN_SEARCH, _AMBIGUOUS_IN_TRACK = 0.001, 0.02
 # `lost` is shown for this many height updates of the search that it starts.
 _LOST_UPDATES = 3
+# Shares of the alarm at which the last trusted estimate is kept, and at which trust ends.
+_UNEASY, _DOUBTED = 0.125, 0.5
+# Until a find is confirmed this keeps the last trusted estimate within about 3σ of the output.
+_LEAST_DOUBT = 0.1
+_CHALLENGER_SIGMAS = 3.2
 
 
 class Tracker:
-    """Beside the belief it carries a fallback: the last trusted estimate, dead-reckoned since."""
-
     def __init__(
         self,
         settings: Settings,
         motion: Motion,
         terrain: TerrainMap,
+        odometer: Odometer,
         prior: Prior,
-        counts: Counter[str],
     ) -> None:
-        self._settings, self._motion, self._counts = settings, motion, counts
-        self._blank = blank_prior(settings, motion)
+        self._settings, self._motion, self._terrain = settings, motion, terrain
+        self._odometer, self._blank = odometer, blank_prior(settings, motion)
         self._wide = settings.status.tracking_sigma
+        self._on_grid = HeightMeasurement(terrain, height_noise(settings.height))
+        self.noise = HeightNoise(settings.height, terrain.height_step)
         self.belief = Belief(settings, motion, terrain, prior)
-        self.dead_reckoning = self.belief.mean
-        self._failed_searches = self._lost_updates = 0
-        self._spread_when_lost = prior.covariance[:2, :2]
-        self._begin(confirmed=prior.density is None)
+        self.watch = Watch(settings, terrain, self.noise)
+        self.alarms = 0
+        """How often it has been lost."""
+        self.reason = ""
+        """Why, the last time."""
+        self._fix_spread, self._fix_age = np.zeros((2, 2)), math.inf
+        self._spread_when_lost, self._searched = prior.covariance[:2, :2], False
+        self.restart(prior)
 
-    def _begin(self, *, confirmed: bool) -> None:
-        confirmed = confirmed and major_sigma(self.belief.covariance) <= self._wide
-        self.integrity = Integrity(self._settings, confirmed=confirmed)
-        # None while the belief itself is trusted.
-        self._fallback = None if confirmed else (self.belief.mean, self.belief.covariance)
+    def restart(self, prior: Prior, *, challenged: bool = False) -> None:
+        """Begin from a prior that is taken as honest, or is `challenged` by a search around it."""
+        self.belief.restart(prior)
+        self._failed_searches = self._lost_updates = 0
+        self._begin(None)
+        self.watch.begin(self._challenger(prior) if challenged else None)
+
+    def _begin(self, fallback: Fallback | None) -> None:
+        """A belief that starts with a fallback is a search, and its find must be confirmed."""
+        belief = self.belief
+        self._recovering = fallback is not None
+        self._fallback, self._widest, self._unexplained = fallback, 0.0, 0
+        self.confirmed = not self._recovering
         self._ambiguous = self.given_up = False
+        self._note_width(major_sigma(belief.covariance))
+
+    def _challenger(self, prior: Prior) -> Belief | None:
+        sigma = self._settings.search.sigma
+        if self._motion.is_plain or self._motion.any_heading or not self.confirmed:
+            return None
+        around = with_gaussians(prior, [sigma**2 * np.eye(2)], _CHALLENGER_SIGMAS)
+        return Belief(self._settings, self._motion, self._terrain, around, rough=True)
 
     @property
     def lost(self) -> bool:
         return self.given_up or self._lost_updates > 0
 
     @property
-    def settled(self) -> bool:
-        """Whether the belief is one narrow mode."""
-        return not self._ambiguous and major_sigma(self.belief.covariance) <= self._wide
+    def trusted(self) -> bool:
+        """Whether nothing speaks against the belief, however wide it may be."""
+        return not (self._recovering or self.watch.alarm >= _DOUBTED)
+
+    @property
+    def single(self) -> bool:
+        """Whether the belief is one mode that has been confirmed."""
+        return self.confirmed and not self._ambiguous
 
     def moments(self) -> tuple[Array, Array]:
         """What to publish: the belief, mixed with the fallback as far as it is in doubt."""
-        mean, covariance, doubt = self.belief.mean, self.belief.covariance, self.integrity.doubt
-        if doubt == 0.0 or self._fallback is None:
+        mean, covariance, fallback = self.belief.mean, self.belief.covariance, self._fallback
+        if fallback is None:
             return mean, covariance
-        gap = self._fallback[0] - mean
-        mixed = covariance + doubt * (self._fallback[1] - covariance)
-        return mean + doubt * gap, mixed + doubt * (1 - doubt) * np.outer(gap, gap)
+        unproved = max(_LEAST_DOUBT, 1.0 - 2.0 * self.watch.support / self._needed())
+        if self._recovering:
+            return fallback.mixed(mean, covariance, unproved)
+        if self.watch.alarm >= _DOUBTED:
+            return fallback.mixed(mean, covariance, min(self.watch.alarm, 1.0) - 0.25)
+        if not self.confirmed and self._widest > 4 * max(self._wide, major_sigma(covariance)):
+            # A wide density narrows on any heights, even meaningless ones.
+            return mean, fallback.mixed(mean, covariance, unproved / 2)[1]
+        return mean, covariance
 
-    def move(self, step: Transition) -> None:
+    def move(self, step: Transition, leg: Leg, *, jolted: bool) -> None:
         self.belief.move(step)
-        self.dead_reckoning = step.matrix.dot(self.dead_reckoning) + step.shift
-        if self._fallback is not None:
-            self._fallback = step.moments(*self._fallback)
+        self.watch.move(step, complex(leg.east, leg.north), jolted=jolted)
+        self._fix_age += step.duration
+        if self._fallback:
+            self._fallback.move(step, self._settings.search.max_sigma)
 
-    def use_height(self, height: float, offset: Pair, row: Array) -> Evidence:
-        belief = self.belief
+    def _observe(self, ping: Ping) -> Heights:
+        watch, odds = self.watch, self._settings.height.void_probability
+        if odds < 1.0:
+            odds *= math.exp(min(watch.last_ratio, 6.0))
+        elif not self.confirmed and watch.support >= self._needed() / 2:
+            # Once the map has proved itself, places that it cannot vouch for fall behind.
+            odds = math.exp(min(watch.last_ratio, 0.0))
+        watch.catch_up(self.belief, ping.row, self._odometer.usual_speed)
+        return Heights(ping, self.noise, self._motion, self.belief.mean, self._on_grid, odds)
+
+    def use(self, ping: Ping, *, led: bool = False) -> list[Evidence]:
+        """The evidence of each beam, as `Belief.use` gives it.
+
+        While it is `led` by fixes it learns the noise, keeps that for later, and never searches.
+        """
+        self.noise.applies_learnt = not led
+        belief, heights = self.belief, self._observe(ping)
         before = belief.mean, belief.covariance
         sigma = major_sigma(belief.covariance)
-        if self.integrity.confirmed and sigma > 2 * self._wide:
-            # Whatever so wide a density narrows to is a find like any other search's.
-            self._begin(confirmed=False)
-        integrity = self.integrity
-        searching = not integrity.confirmed or sigma > self._wide
-        evidence = belief.use_height(height, offset, row, searching=searching)
+        self._note_width(sigma)
+        evidence = belief.use(heights, searching=not self.confirmed or sigma > self._wide)
         self._lost_updates = max(0, self._lost_updates - 1)
-        if evidence.coverage == 0.0:
+        self._searched = True
+        if belief.sifting:
+            unexplained = evidence and evidence[0].coverage and not evidence[0].used
+            self._unexplained = self._unexplained + 1 if unexplained else 0
+            if self._unexplained > _LOST_UPDATES:
+                self.give_way(ELSEWHERE)
             return evidence
-        integrity.weigh(height, evidence)
-        self._fallback = self._fallback or before
-        if integrity.lost:
-            self._give_way()
-            return evidence
-        if not integrity.confirmed and integrity.half_confirmed:
-            # Once the map has proved itself, places that it cannot vouch for fall behind.
-            belief.discount_unmapped(min(1.0, float(np.exp(integrity.last_ratio))))
-        most = _AMBIGUOUS_IN_TRACK if integrity.confirmed else _AMBIGUOUS_IN_SEARCH
-        self._ambiguous = belief.distant_mass() > most
-        if not integrity.confirmed:
-            narrowed = belief.mapped_sigma() < major_sigma(self._fallback[1]) / 3
-            integrity.judge_search(height, narrowed=narrowed, compact=self.settled)
-        if integrity.confirmed and integrity.suspicion == 0.0:
-            self._fallback, self._failed_searches = None, 0
+        self.noise.note(evidence[0])
+        distant = belief.mass_outside(belief.mean, belief.covariance, 5.0, self._wide)
+        self._ambiguous = distant > (
+            _AMBIGUOUS_IN_TRACK if self.confirmed else _AMBIGUOUS_IN_SEARCH
+        )
+        self._ambiguous |= belief.aimless
+        compact = not self._ambiguous and major_sigma(belief.covariance) <= self._wide
+        self.watch.judge(heights, evidence, belief, compact=compact)
+        if not self.confirmed and compact and self.watch.support >= self._needed():
+            self.confirmed, self._recovering, self._widest = True, False, 0.0
+            self._failed_searches, self._fallback = 0, None
+        if led:
+            self.noise.learn(evidence[0], ping.beams[0])
+            self.watch.forgive()
+        else:
+            self._heed(*before)
         return evidence
 
-    def follow_fix(self, position: Pair, spread: Array) -> bool:
-        """False, with nothing changed, if the fix contradicts a trusted estimate."""
-        if self.lost or not self.integrity.confirmed:
-            self.restart_at_fix(position, spread)
-        elif self.belief.use_position(np.array(position), spread):
-            self._trust()
-        else:
-            return False
-        return True
+    def test(self, ping: Ping) -> None:
+        """Judge a ping that shows no new terrain if the odometry is right."""
+        belief = self.belief
+        if self.single and self._fix_age > self._settings.status.coast_after:
+            compact = major_sigma(belief.covariance) <= self._wide
+            self.watch.test(self._observe(ping), belief, compact=compact)
+            self._heed(belief.mean, belief.covariance)
 
-    def restart_at_fix(self, position: Pair, spread: Array) -> None:
-        self.belief.restart(placed(self._blank, position, spread))
-        self._trust()
+    def _note_width(self, sigma: float) -> None:
+        if self.belief.aimless:
+            sigma = max(sigma, 4 * self._wide)
+        if sigma > 2 * self._wide and self.confirmed:
+            self.confirmed = False
+            self.watch.support = 0.0
+        if not self.confirmed and sigma > self._widest:
+            self._widest = sigma
+            if not self._recovering:
+                self._fallback = Fallback(self.belief.mean, self.belief.covariance)
 
-    def _trust(self) -> None:
-        self._failed_searches = self._lost_updates = 0
-        self._begin(confirmed=True)
+    def _needed(self) -> float:
+        """The support for a find: the more places it was picked from, the more."""
+        share = 1.0 if self._recovering else math.log(max(self._widest / self._wide, 2.0), 12.0)
+        return self._settings.status.confirm_evidence * min(share, 1.0)
 
-    def search(self) -> None:
-        """Look around the last trusted estimate, twice as widely after each failure."""
-        search = self._settings.search
-        widening = 2.0 ** min(self._failed_searches, 10)
-        sigma = min(search.sigma * widening, search.max_sigma)
-        last = Prior(*(self._fallback or (self.belief.mean, self.belief.covariance)))
-        if self._failed_searches:
-            # The fallback now holds the failed search's own width, which must not pile up.
-            last = placed(last, (last.mean[0], last.mean[1]), self._spread_when_lost)
-        self._spread_when_lost = last.covariance[:2, :2]
-        self._failed_searches += 1
-        self.belief.restart(search_prior(last, self._blank, self._motion, sigma, min(widening, 8)))
-        self._begin(confirmed=False)
+    def _heed(self, mean: Array, covariance: Array) -> None:
+        """Act on the alarm. The moments are those before the latest ping."""
+        alarm = self.watch.alarm
+        if alarm >= _UNEASY:
+            speed = self._odometer.usual_speed
+            self._fallback = self._fallback or Fallback(mean, covariance, self.watch.reach, speed)
+        elif self.confirmed:
+            self._fallback = None
+        if alarm >= 1.0:
+            self.give_way(self.watch.reason)
 
-    def _give_way(self) -> None:
-        self._counts["lost"] += 1
-        self.search()
-        self._lost_updates = _LOST_UPDATES
+    def give_way(self, reason: str, speed: float = 0.0) -> None:
+        """Be lost, and search. The vehicle may be moving unseen at this speed."""
+        self.alarms += not self.lost
+        challenger = self.watch.challenger if self.watch.challenger_leads else None
+        self.search(speed)
+        if challenger:
+            self.belief = challenger
+            challenger.sharpen()
+        self.reason, self._lost_updates = reason, _LOST_UPDATES
         self.given_up = not self._settings.search.when_lost
+
+    def search(self, speed: float = 0.0) -> None:
+        """Look around the last trusted estimate, twice as widely after each failure."""
+        search, belief = self._settings.search, self.belief
+        last = self._fallback or Fallback(belief.mean, belief.covariance, 8 * speed)
+        if self._recovering:
+            self._failed_searches += self._searched
+        else:
+            self._spread_when_lost = last.covariance[:2, :2]
+        widening = 2.0 ** min(self._failed_searches, 10)
+        sigma = min(max(search.sigma * widening, last.adrift), search.max_sigma)
+        # After a failed search the fallback holds that search's width, which must not pile up.
+        centre = placed(
+            Prior(last.mean, last.covariance), tuple(last.mean[:2]), self._spread_when_lost
+        )
+        prior = search_prior(centre, self._blank, self._motion, sigma, min(widening, 8))
+        belief.restart(prior)
+        fallback = Fallback(prior.mean, prior.covariance, speed=max(last.speed, speed))
+        fallback.adrift, self._searched = last.adrift, False
+        self._begin(fallback)
+        self.watch.begin()
+
+    def follow(self, fix: Position) -> None:
+        """Go to a fix, and learn from the way there."""
+        belief = self.belief
+        belief.restart(
+            followed(belief.mean, belief.covariance, fix, self._fix_spread, self._fix_age)
+        )
+        self._fix_spread, self._fix_age = fix.spread, 0.0
+        self._lost_updates = 0
+        self._begin(None)
+        self.watch.relocate()

@@ -1,16 +1,29 @@
 """A tiny run that compiles the kernels, so that no real step has to wait for them."""
 
+from collections import Counter
+
 import numpy as np
 
 from epmf_tan.estimation import Gaussian, Measurement
 from epmf_tan.estimation.diffusion import diffuse
-from epmf_tan.navigation.belief import Belief, configured_filter
-from epmf_tan.navigation.motion import Motion
-from epmf_tan.navigation.start import Prior, blank_prior, placed
+from epmf_tan.estimation.marginal import MarginalFilter, Resolution
+from epmf_tan.navigation.model.motion import Motion
+from epmf_tan.navigation.model.odometer import Odometer
+from epmf_tan.navigation.model.paper_filters import configured_filter
+from epmf_tan.navigation.model.prior import Prior, placed
+from epmf_tan.navigation.records import Record
+from epmf_tan.navigation.run import Run
+from epmf_tan.navigation.start import blank_prior
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
-_TINY = {"filter.points": 9, "filter.particles": 10, "search.max_points": 1000}
+_TINY = {
+    "filter.points": 9,
+    "filter.particles": 10,
+    "search.max_points": 1000,
+    "search.sigma": 10,
+    "height.spacing": 0,
+}
 
 
 def warm_up(settings: Settings, motion: Motion, terrain: TerrainMap, start: Prior | None) -> None:
@@ -18,13 +31,19 @@ def warm_up(settings: Settings, motion: Motion, terrain: TerrainMap, start: Prio
     settings = settings.updated(_TINY)
     x_min, y_min, x_max, y_max = terrain.bounds
     x, y = ((x_min + x_max) / 2, (y_min + y_max) / 2) if start is None else start.mean[:2]
+    terrain.resampled(x, y, terrain.cell_size, 2, 2)
     prior = placed(blank_prior(settings, motion), (x, y), np.eye(2))
-    belief = Belief(settings, motion, terrain, prior)
-    for searching in (False, False, True, True):
-        belief.use_height(0.0, (0.0, 0.0), motion.bias_row(0.0), searching=searching)
-        belief.move(motion.transition(0.01, (1.0, 1.0)))
+    odometer = Odometer(settings.motion, Counter())
+    run = Run(settings, motion, terrain, odometer, prior, Counter())
+    for index in range(4):
+        run.use_heights(Record(0, height=float(index)), odometer.began)
+        odometer.advance((1.0, 1.0), 0.01)
+        run.end_leg()
+        if index == 1:
+            run.search()
     # The run above may skip these: its height need not fit, and its noise is slight.
-    diffuse(np.ones(3), (3,), np.ones(1))
     if motion.is_plain:
+        MarginalFilter.from_gaussian(prior.mean, prior.covariance, Resolution(1.0, 100)).refine(0.5)
+        diffuse(np.ones(3), (3,), np.ones(1))
         silent = Measurement(lambda states: np.zeros(len(states)), Gaussian(0.0, 1.0))
         configured_filter(settings, motion, prior.mean, prior.covariance).update(silent, 0.0)

@@ -84,7 +84,9 @@ class MotionSettings(Group):
     noise_per_second: float = setting(0.0, "Position variance gained with time.", "m²/s", 0, 1e6)
     noise_per_metre: float = setting(0.5, "Position variance gained with travel.", "m²/m", 0, 1e4)
     scale_sigma: float = setting(0.0, "Prior of the odometry's scale error.", "", 0, 1)
-    heading_sigma: float = setting(0.0, "Prior of the odometry's heading error.", "°", 0, 45)
+    heading_sigma: float = setting(
+        0.0, "Prior of the odometry's heading error; 180 for any heading.", "°", 0, 180
+    )
     calibration_drift: float = setting(
         0.0, "Variance gained by the scale error, and by the heading error in rad.", "1/m", 0, 1
     )
@@ -92,6 +94,15 @@ class MotionSettings(Group):
         0.0, "Prior of a wind or current that odometry does not see.", "m/s", 0, 100
     )
     current_drift: float = setting(0.0, "Variance gained by that current.", "m²/s³", 0, 100)
+    current_bounded: bool = setting(
+        False, "The current keeps within its prior however long it drifts, as real ones do."
+    )
+    inertial_sigma: float = setting(
+        0.0, "Velocity error of an inertial system, which swings every 84 minutes.", "m/s", 0, 100
+    )
+    turn_lag: float = setting(
+        0.0, "A turn of one radian puts the odometry off by this much time's travel.", "s", 0, 100
+    )
     turn_rate: float = setting(
         0.0, "Turn model: rate, anticlockwise; 0 is constant velocity.", "°/s", -360, 360
     )
@@ -116,12 +127,28 @@ class HeightSettings(Group):
     noise_weight: tuple[float, ...] = setting(
         (), "Weight of each noise component. Empty: equal.", "", 1e-12, 1e12
     )
+    noise_per_range: float = setting(0.0, "Further noise, as a share of the range.", "", 0, 1)
+    averaging_time: float = setting(
+        0.0, "Each height is a mean over this time, centred on its stamp.", "s", 0, 120
+    )
     correlated_sigma: float = setting(
         0.0, "Map error that nearby readings share, such as a forest's height.", "m", 0, 1e4
     )
-    correlation_length: float = setting(300.0, "Travel over which that fades.", "m", 0.01, 1e6)
+    correlation_length: float = setting(
+        300.0, "Distance over which that fades, along the track and between beams.", "m", 0.01, 1e6
+    )
     outlier_probability: float = setting(0.0, "Share of wild readings.", "", 0, 0.5)
     outlier_sigma: float = setting(100.0, "Spread of the wild readings.", "m", 1, 1e4)
+    outlier_persistence: float = setting(
+        0.0, "Chance that a burst of wild readings lasts to the next update.", "", 0, 0.99
+    )
+    void_probability: float = setting(
+        1.0,
+        "Odds of being over a void at each update; low where voids are land to a boat.",
+        "",
+        1e-6,
+        1,
+    )
     bias_sigma: float = setting(0.0, "Prior of the height bias.", "m", 0, 1e4)
     bias_drift_per_metre: float = setting(0.0, "Bias variance gained with travel.", "m²/m", 0, 100)
     bias_drift_per_second: float = setting(0.0, "Bias variance gained with time.", "m²/s", 0, 100)

@@ -35,12 +35,32 @@ class SimulationSettings(Group):
     map_error_length: float = setting(200.0, "Vehicle: correlation length of that.", "m", 1, 1e6)
     odometry_sigma: float = setting(0.0, "Vehicle: noise of one-second velocities.", "m/s", 0, 100)
     odometry_scale: float = setting(0.0, "Vehicle: odometry scale error.", "", -0.5, 0.5)
-    odometry_heading: float = setting(0.0, "Vehicle: odometry heading error.", "°", -45, 45)
+    odometry_heading: float = setting(0.0, "Vehicle: odometry heading error.", "°", -180, 180)
     current: tuple[float, ...] = setting(
         (0.0, 0.0), "Vehicle: wind or current that odometry misses.", "m/s", -100, 100
     )
+    start_error: float = setting(0.0, "How far the true start is from the given one.", "m", 0, 1e5)
+    fix_sigma: float = setting(0.0, "Error of a GNSS fix each second; 0 gives none.", "m", 0, 1e3)
+    fault: str = setting(
+        "none",
+        "The odometry stops, freezes, slips, turns or meets a wind; GNSS has an outage, is pulled"
+        " away or jumps.",
+        choices=("none", "stop", "freeze", "slip", "turn", "wind", "outage", "pull", "jump"),
+    )
+    fault_begins: float = setting(120.0, "Time of the fault.", "s", 0, 1e9)
+    fault_lasts: float = setting(0.0, "Its duration; 0 is to the end.", "s", 0, 1e9)
+    fault_size: float = setting(
+        0.0,
+        "The factor of a slip, radians of a turn, m/s of a wind or pull, or metres of a jump."
+        " 0 gives 0.5, 0.5, 7, 2 and 1000.",
+        "",
+        0,
+        1e6,
+    )
 
     def check(self) -> None:
+        if self.fault in ("outage", "pull", "jump") and not self.fix_sigma:
+            raise SettingsError(f"simulation.fault {self.fault} needs a simulation.fix_sigma")
         for name in ("velocity", "current"):
             if len(getattr(self, name)) != 2:
                 raise SettingsError(f"simulation.{name} must be [east, north]")

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epmf_tan.errors import StartError
-from epmf_tan.navigation.motion import motion_model
-from epmf_tan.navigation.records import Pair, Record
+from epmf_tan.navigation.model.motion import motion_model
+from epmf_tan.navigation.records import Fix, Pair, Record
 from epmf_tan.navigation.start import configured_prior
 from epmf_tan.settings import Settings
+from epmf_tan.simulation.faults import Faults
 from epmf_tan.simulation.worlds import ModelWorld, VehicleWorld, draw_start
 from epmf_tan.terrain import TerrainMap
 
@@ -30,10 +31,11 @@ class Sample(NamedTuple):
     state: tuple[float, ...]
     """The true state, in the paper's order."""
     height: float | None
+    fix: Fix | None = None
 
     def record(self) -> Record:
         """What the navigator may know."""
-        return Record(self.stamp_ns, self.velocity, self.height, self.altitude)
+        return Record(self.stamp_ns, self.velocity, self.height, self.altitude, fix=self.fix)
 
 
 def simulate(settings: Settings, terrain: TerrainMap) -> Iterator[Sample]:
@@ -47,12 +49,15 @@ def simulate(settings: Settings, terrain: TerrainMap) -> Iterator[Sample]:
         )
     generator = np.random.default_rng(settings.simulation.seed)
     state = draw_start(prior, terrain, generator)
+    faults = Faults(settings.simulation, terrain.frame)
+    error = settings.simulation.start_error * faults.direction
+    state[:2] += error.real, error.imag
     kind = ModelWorld if settings.simulation.world == "model" else VehicleWorld
-    return _samples(settings, terrain, kind(settings, terrain, motion, state, generator))
+    return _samples(settings, terrain, kind(settings, terrain, motion, state, generator), faults)
 
 
 def _samples(
-    settings: Settings, terrain: TerrainMap, world: ModelWorld | VehicleWorld
+    settings: Settings, terrain: TerrainMap, world: ModelWorld | VehicleWorld, faults: Faults
 ) -> Iterator[Sample]:
     run = settings.simulation
     altitude = ground = math.nan
@@ -61,7 +66,8 @@ def _samples(
     if run.clearance > 0:
         agility = min(1.0, math.hypot(*run.velocity) * run.period / (2 * run.clearance))
     for index in range(run.steps + 1):
-        velocity = world.advance() if index else world.odometry
+        seconds = index * run.period
+        velocity = faults.odometry(seconds, world.advance() if index else world.odometry)
         x, y = world.state[:2].tolist()
         mapped = terrain.height(x, y)
         if math.isnan(ground) or not math.isnan(mapped):
@@ -78,4 +84,14 @@ def _samples(
             reading = float(np.float32(distance))
             height = measured - reading
         stamp_ns = FIRST_STAMP_NS + index * round(run.period * 1e9)
-        yield Sample(stamp_ns, velocity, measured, reading, x, y, world.true_state(), height)
+        yield Sample(
+            stamp_ns,
+            velocity,
+            measured,
+            reading,
+            x,
+            y,
+            world.true_state(),
+            height,
+            faults.fix(seconds, x, y),
+        )

@@ -7,10 +7,10 @@ import numpy as np
 
 from epmf_tan.errors import SettingsError, StartError
 from epmf_tan.estimation.arrays import Array, square_root
-from epmf_tan.navigation.height_measurement import height_noise
-from epmf_tan.navigation.motion import Motion
+from epmf_tan.navigation.measurements.noise import height_noise
+from epmf_tan.navigation.model.motion import Motion
+from epmf_tan.navigation.model.prior import Prior
 from epmf_tan.navigation.records import Pair
-from epmf_tan.navigation.start import Prior
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from epmf_tan.estimation import DiscreteModel, GaussianMixture
+from epmf_tan.estimation import DiscreteModel
 from epmf_tan.estimation.marginal import MarginalFilter, Resolution
 
-RESOLUTION = Resolution(cell=45.0, least_points=41, most_points=100_000)
-NOISE = GaussianMixture([1], [0], [25])
+RESOLUTION = Resolution(sigmas=0.73, most_points=100_000)
+NOISE = np.array([[1.0, 0.0, 25.0]])
+DIRECTIONS = np.eye(5)[[0, 1, 4]]
 
 
 def odometry_step(east, north):
@@ -16,6 +17,14 @@ def odometry_step(east, north):
     matrix[:2, 2:4] = [[east, -north], [north, east]]
     noise = np.diag([20, 20, 1e-6, 1e-6, 2])
     return DiscreteModel(matrix, noise, [east, north, 0, 0, 0]).transition()
+
+
+def update_on_a_plane(active, east, north, reading):
+    active.refine(45.0)
+    seen = np.zeros((4, active.weights.size))
+    seen[0], seen[2], seen[3] = east * active.states[0] + north * active.states[1], east, north
+    active.update(seen, DIRECTIONS, NOISE, reading)
+    active.settle()
 
 
 def whitened_gap(active, mean, covariance):
@@ -35,7 +44,8 @@ def test_on_sloping_planes_it_matches_kalman_in_every_state():
         east, north = generator.normal(0, 0.1, 2)
         sensor = np.array([east, north, 0, 0, 1])
         reading = sensor @ state + generator.normal(0, 5)
-        active.update(lambda x, y, e=east, n=north: e * x + n * y, sensor[2:], NOISE, reading, -99)
+        update_on_a_plane(active, east, north, reading)
+        assert active.weights.size > 50
         gain = covariance @ sensor / (sensor @ covariance @ sensor + 25)
         mean = mean + gain * (reading - sensor @ mean)
         covariance = covariance - np.outer(gain, sensor @ covariance)
@@ -53,7 +63,7 @@ def test_on_level_ground_the_position_is_dead_reckoning(sigma):
     for _ in range(50):
         step = odometry_step(60, 70)
         active.predict(step)
-        active.update(lambda x, y: 0 * x, np.array([0, 0, 1.0]), NOISE, 3.0, -99)
+        update_on_a_plane(active, 0.0, 0.0, 3.0)
         mean, covariance = step.moments(mean, covariance)
     assert active.mean[:2] == pytest.approx(mean[:2], abs=0.01)
     assert active.covariance[:4, :4] == pytest.approx(
@@ -63,15 +73,13 @@ def test_on_level_ground_the_position_is_dead_reckoning(sigma):
 
 
 def test_a_faint_distant_mode_stays_where_it_is():
-    def two_modes(x, y):
-        return np.exp(-(x**2 + y**2) / 5000) + 1e-5 * np.exp(-((x - 3000) ** 2 + y**2) / 5000)
-
-    covariance = np.diag([1, 1, 1e-8, 1e-8, 100])
-    active = MarginalFilter.from_density(
-        two_modes, np.array([3500.0, 500.0]), np.zeros(5), covariance, RESOLUTION
-    )
+    states = np.zeros((5, 2))
+    states[0, 1] = 3000
+    spread = np.diag([2500, 2500, 1e-8, 1e-8, 100])
+    active = MarginalFilter(states, np.array([1, 1e-5]), spread, RESOLUTION._replace(faintest=1e-9))
     for _ in range(20):
         active.predict(odometry_step(0, 50))
+        update_on_a_plane(active, 0.0, 0.0, 0.0)
     states, weights = active.weighted_points()
     far = states[:, 0] > 1500
     assert weights[far].sum() == pytest.approx(1e-5, rel=0.05)

@@ -8,7 +8,7 @@ import pytest
 
 from epmf_tan.estimation import GaussianMixture, make_filter
 from epmf_tan.navigation import Navigator, Record
-from epmf_tan.navigation.height_measurement import HeightMeasurement
+from epmf_tan.navigation.measurements.grid_heights import HeightMeasurement
 from epmf_tan.settings import load_settings
 from epmf_tan.simulation import Score
 from epmf_tan.terrain import open_map

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from epmf_tan.acceleration import compiled
 from epmf_tan.estimation.arrays import Array, Shape
+from epmf_tan.estimation.marginal.weighing import TAIL_EXPONENT, fading
 
 Squares = TypeVar("Squares", float, Array)
 
-_TAIL_EXPONENT = 40.0
 # Cells are worked in batches that stay in the fastest cache, by loops simple enough to vectorise.
 _BATCH = 256
 
@@ -74,16 +74,6 @@ def _look_up(
 
 
 @compiled
-def _fading(exponent: float) -> float:
-    """exp(−exponent) to 1e-7, by arithmetic that vectorises; zero far in the tail, and for NaN."""
-    x = -exponent / 256.0
-    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
-    for _ in range(8):
-        value *= value
-    return value if exponent < _TAIL_EXPONENT else 0.0
-
-
-@compiled
 def _likelihoods(
     noise: Array,
     strides: Array,
@@ -105,15 +95,15 @@ def _likelihoods(
         widened = near = 0
         for n in range(count):
             widened += second[n] > variance
-            near += (misses[n] - mean) ** 2 < 2.0 * _TAIL_EXPONENT * variance
+            near += (misses[n] - mean) ** 2 < 2.0 * TAIL_EXPONENT * variance
         if widened:
             for n in range(count):
                 sharpness = 1.0 / math.sqrt(second[n] if second[n] > variance else variance)
-                first[n] += peak * sharpness * _fading(0.5 * ((misses[n] - mean) * sharpness) ** 2)
+                first[n] += peak * sharpness * fading(0.5 * ((misses[n] - mean) * sharpness) ** 2)
         elif near:
             peak, decay = peak / math.sqrt(variance), 0.5 / variance
             for n in range(count):
-                first[n] += peak * _fading(decay * (misses[n] - mean) ** 2)
+                first[n] += peak * fading(decay * (misses[n] - mean) ** 2)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The terrain as a measurement of the first two states."""
+"""The terrain as a measurement for the paper's filters."""
 
 import math
 
@@ -11,25 +11,10 @@ from epmf_tan.estimation.densities import GaussianMixture
 from epmf_tan.estimation.efficient import mass_floor
 from epmf_tan.estimation.grid import Grid
 from epmf_tan.estimation.measurement import NO_EVIDENCE, Evidence, FusedMeasurement, bayes
-from epmf_tan.navigation import height_kernel
-from epmf_tan.settings.navigation import HeightSettings
+from epmf_tan.navigation.measurements import grid_kernel
 from epmf_tan.terrain import TerrainMap
 
 _SLOPE_STEP = 1e-4
-
-
-def height_noise(settings: HeightSettings, *, outliers: bool = True) -> GaussianMixture:
-    """The noise of a height against the map, with or without the wild readings."""
-    count = len(settings.noise_sigma)
-    weights = list(settings.noise_weight or [1.0] * count)
-    means = list(settings.noise_mean or [0.0] * count)
-    variances = [sigma**2 for sigma in settings.noise_sigma]
-    if outliers and settings.outlier_probability > 0:
-        odds = settings.outlier_probability / (1 - settings.outlier_probability)
-        weights.append(odds * sum(weights))
-        means.append(0.0)
-        variances.append(settings.outlier_sigma**2)
-    return GaussianMixture(weights, means, variances)
 
 
 class HeightMeasurement(FusedMeasurement):
@@ -42,6 +27,13 @@ class HeightMeasurement(FusedMeasurement):
         super().__init__(lambda states: self.heights(states[:, 0], states[:, 1]), noise)
         self.terrain = terrain
         self.offset = (0.0, 0.0)
+        self._table = noise.scalar_table
+
+    def aim(self, offset: tuple[float, float], table: Array) -> None:
+        """Take the next beam's footprint, and its noise as rows of weight, mean and variance."""
+        self.offset = offset
+        if table is not self._table:
+            self._table, self.noise = table, GaussianMixture(*table.T.tolist())
 
     def heights(self, x: Array, y: Array) -> Array:
         return self.terrain.heights(x + self.offset[0], y + self.offset[1])
@@ -49,12 +41,12 @@ class HeightMeasurement(FusedMeasurement):
     def weigh_grid(self, reading: ArrayLike, grid: Grid, prior: Array, out: Array) -> Evidence:
         height = float(reading)  # type: ignore[arg-type]
         floor = mass_floor(prior.size)
-        patch = self.terrain.patch(*height_kernel.box(*grid, *self.offset)) if HAVE_NUMBA else None
+        patch = self.terrain.patch(*grid_kernel.box(*grid, *self.offset)) if HAVE_NUMBA else None
         if patch is None:
             return self._weigh_by_look_up(height, grid, prior, floor, out)
         cells, x0, y0, terms = patch
         x0, y0 = x0 - self.offset[0], y0 - self.offset[1]
-        coverage, likelihood, innovation, spread = height_kernel.weigh(
+        coverage, likelihood, innovation, spread = grid_kernel.weigh(
             *grid, cells, x0, y0, terms, self.noise.scalar_table, height, floor, prior, out
         )
         if not coverage > 0.0:
@@ -74,7 +66,7 @@ class HeightMeasurement(FusedMeasurement):
         rises = np.array([self.heights(x + _SLOPE_STEP, y), self.heights(x, y + _SLOPE_STEP)])
         slopes = np.nan_to_num(rises - level) / _SLOPE_STEP
         steps = np.einsum("ik,in->kn", grid.basis[:2], slopes) ** 2
-        least = height_kernel.least_variance(steps.max(axis=0), steps.sum(axis=0))
+        least = grid_kernel.least_variance(steps.max(axis=0), steps.sum(axis=0))
         weights, means, variances = self.noise.scalar_table.T[:, :, None]
         variances = np.maximum(variances, least)
         exponents = np.minimum((height - level - means) ** 2 / (2 * variances), 600.0)

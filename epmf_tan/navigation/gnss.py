@@ -1,0 +1,204 @@
+"""GNSS checked against the terrain, by a witness that the receiver cannot lead.
+
+Two trackers run. The witness uses heights and odometry alone. The follower goes to every fix,
+learns from it, and carries on when fixes stop; it gives the output for as long as it agrees with
+the witness. Dropping it undoes all that the fixes taught.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from epmf_tan.estimation import Evidence
+from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
+from epmf_tan.navigation.measurements.beams import Ping
+from epmf_tan.navigation.measurements.fixes import Position
+from epmf_tan.navigation.measurements.schedule import Freshness
+from epmf_tan.navigation.model.prior import Prior, major_sigma, placed
+from epmf_tan.navigation.records import Receiver
+from epmf_tan.navigation.tracker import Tracker
+from epmf_tan.settings import Settings
+
+# Seconds for which fixes must go on disagreeing, or agreeing again, before that counts.
+_PERSISTENCE = 10.0
+# Squared distances in σ: a jump of the receiver; and the witness's agreement, unease and veto.
+_JUMP, _AGREES, _APART, _VETO = 25.0, 6.0, 4.0, 20.0
+# The log-likelihood ratio of the heights, for the witness, at which the receiver is dropped.
+_REFUTED = 6.0
+
+
+class Trackers:
+    """`make` gives a new tracker for a prior."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        make: Callable[[Prior], Tracker],
+        prior: Prior,
+        blank: Prior,
+        counts: Counter[str],
+    ) -> None:
+        self._settings, self._make, self._blank, self._counts = settings, make, blank, counts
+        self.witness = self.output = make(prior)
+        self.witness.restart(prior, challenged=True)
+        self.follower: Tracker | None = None
+        self.all = [self.witness]
+        self.followed = Freshness(settings.status.coast_after)
+        self._heard = Freshness(settings.status.coast_after)
+        self._against = self._for = 0.0
+        self._first_followed = self._changed_at = math.inf
+        self._heights_used = self._has_jumped = False
+
+    def receiver(self, clock: float) -> Receiver:
+        if clock > self._heard.until:
+            return Receiver.ABSENT
+        good = self.output is self.follower and self.followed.last == self._heard.last
+        return Receiver.GOOD if good else Receiver.SUSPECT
+
+    def search(self) -> None:
+        """Search around the output. A receiver in good standing ends that with its next fix."""
+        self.witness = self.output
+        if self.witness is self.follower:
+            self.follower, self.all = None, [self.witness]
+        self.witness.search()
+
+    def refuse(self, clock: float) -> None:
+        """Take note of a fix that is known to be false."""
+        self._heard.note(clock)
+
+    def take(self, fix: Position, clock: float) -> None:
+        self._heard.note(clock)
+        follower, witness = self.follower, self.witness
+        if follower is None:
+            self._meet(fix, clock)
+        elif self.output is follower:
+            self._follow(follower, fix, clock)
+        else:
+            self._shadow(follower, fix, clock)
+        if self.output is not self.follower or self.followed.last != clock:
+            self._counts["contradicting_fix"] += 1
+        elif not witness.trusted and self._against == 0.0 and self.output.watch.alarm < 0.5:
+            # The receiver is in good standing, so it ends the witness's search.
+            if witness.lost or not witness.confirmed:
+                self._anchor(fix)
+        elif major_sigma(witness.belief.covariance) > self._settings.search.max_sigma / 4:
+            self._anchor(fix)
+
+    def _meet(self, fix: Position, clock: float) -> None:
+        """A first fix outranks a typed-in start, but not one that the terrain has borne out."""
+        witness = self.witness
+        proved = (
+            witness.single and witness.watch.support >= self._settings.status.confirm_evidence / 2
+        )
+        if not proved:
+            self._anchor(fix, challenged=True)
+        if proved and self._distance(fix) > _VETO:
+            self._drop(fix)
+        else:
+            self._accept(fix, clock)
+
+    def _follow(self, follower: Tracker, fix: Position, clock: float) -> None:
+        belief = follower.belief
+        if not follower.trusted and clock > self.followed.until:
+            # It lost its way in the outage, so only the witness can vouch for the receiver.
+            self._accept(fix, clock) if self._distance(fix) < _VETO else self._drop(fix)
+        elif fix.squared_sigmas(belief.mean, belief.covariance) < _JUMP:
+            follower.follow(fix)
+            self.followed.note(clock)
+            self._changed_at = math.inf
+            if self.witness.trusted and self._distance(fix) > _VETO and self._for < _REFUTED / 2:
+                self._drop(fix)
+        else:
+            self._changed_at = min(self._changed_at, clock)
+            if clock - self._changed_at < _PERSISTENCE:
+                return
+            if self._heights_used or self.followed.last - self._first_followed >= _PERSISTENCE:
+                self._drop(fix)
+            else:
+                # Nothing but the receiver's own first words speaks against it.
+                self._anchor(fix, challenged=True)
+                self._accept(fix, clock)
+
+    def _shadow(self, follower: Tracker, fix: Position, clock: float) -> None:
+        """Go on judging a dropped receiver, by the witness and by the heights along its track."""
+        belief, witness = follower.belief, self.witness
+        if fix.squared_sigmas(belief.mean, belief.covariance) < _JUMP:
+            follower.follow(fix)
+        else:
+            belief.restart(placed(Prior(belief.mean, belief.covariance), *fix))
+            self._has_jumped = True
+        narrow = major_sigma(witness.belief.covariance) <= self._settings.status.tracking_sigma
+        agrees = witness.trusted and self._distance(fix) < _AGREES and self._against < _REFUTED / 2
+        agrees &= narrow or self._has_jumped
+        self._changed_at = min(self._changed_at, clock) if agrees else math.inf
+        enough = self._settings.status.confirm_evidence
+        if self._for >= enough or (follower.watch.support >= enough and not witness.trusted):
+            self._anchor(fix)
+            self._accept(fix, clock)
+        elif clock - self._changed_at >= _PERSISTENCE:
+            self._accept(fix, clock)
+
+    def use(self, ping: Ping, clock: float) -> list[Evidence]:
+        """Give the ping to both trackers; the evidence is the output's."""
+        follower, witnessed = self.follower, self.witness.use(ping)
+        self._heights_used = True
+        if follower is None:
+            return witnessed
+        followed = follower.use(
+            ping, led=self.output is not follower or clock <= self.followed.until
+        )
+        evidence = followed if self.output is follower else witnessed
+        self._compare(follower, witnessed, followed, clock)
+        return evidence
+
+    def _compare(
+        self, follower: Tracker, witnessed: list[Evidence], followed: list[Evidence], clock: float
+    ) -> None:
+        """Whose place do the heights prefer?"""
+        witness = self.witness
+        pairs = zip([] if witness.belief.sifting else witnessed, followed, strict=False)
+        gain = sum(a.log_likelihood - b.log_likelihood for a, b in pairs if min(a[1], b[1]) > 0.5)
+        gain = min(max(gain, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
+        self._against, self._for = max(0.0, self._against + gain), max(0.0, self._for - gain)
+        belief = follower.belief
+        place = Position((belief.mean.item(0), belief.mean.item(1)), belief.covariance[:2, :2])
+        distance = self._distance(place)
+        if distance < _APART and witness.single:
+            # While they agree, neither has anything to prove.
+            self._against, self._for = (
+                min(self._against, _REFUTED / 2),
+                min(self._for, _REFUTED / 2),
+            )
+        if self.output is not follower:
+            self._against = min(self._against, _REFUTED)
+        elif clock > self.followed.until:
+            if witness.trusted and (self._against >= _REFUTED or follower.lost or distance > _JUMP):
+                self._drop(place)
+        elif self._against >= _REFUTED:
+            self._drop(place)
+
+    def _distance(self, fix: Position) -> float:
+        return fix.squared_sigmas(self.witness.belief.mean, self.witness.belief.covariance)
+
+    def _anchor(self, fix: Position, *, challenged: bool = False) -> None:
+        self.witness.restart(placed(self._blank, *fix), challenged=challenged)
+        self._heights_used, self._first_followed = False, math.inf
+
+    def _accept(self, fix: Position, clock: float) -> None:
+        witness = self.witness.belief
+        known = Prior(witness.mean, witness.covariance) if self.witness.trusted else self._blank
+        self.output = self._replace_follower(known)
+        self.output.follow(fix)
+        self.followed.note(clock)
+        self._against, self._first_followed = 0.0, min(self._first_followed, clock)
+
+    def _drop(self, fix: Position) -> None:
+        self._counts["receiver_dropped"] += 1
+        self.output = self.witness
+        self._replace_follower(placed(self._blank, *fix))
+
+    def _replace_follower(self, prior: Prior) -> Tracker:
+        self.follower = self._make(prior)
+        self.all = [self.witness, self.follower]
+        self._for, self._changed_at, self._has_jumped = 0.0, math.inf, False
+        return self.follower

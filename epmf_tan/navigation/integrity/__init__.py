@@ -1,0 +1,1 @@
+"""Whether the estimate and the receiver can be trusted."""

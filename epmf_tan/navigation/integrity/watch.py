@@ -1,0 +1,155 @@
+"""Whether the heights bear the estimate out, against the rivals that the map offers."""
+
+import math
+
+from epmf_tan.estimation import Evidence, Transition
+from epmf_tan.estimation.arrays import Array
+from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
+from epmf_tan.navigation.integrity.rivals import Rivals
+from epmf_tan.navigation.measurements.heights import Heights, likelihood
+from epmf_tan.navigation.measurements.noise import HeightNoise
+from epmf_tan.navigation.model.belief import Belief
+from epmf_tan.navigation.model.prior import major_sigma
+from epmf_tan.navigation.model.relief import Relief
+from epmf_tan.settings import Settings
+from epmf_tan.terrain import TerrainMap
+
+ODOMETRY = "the heights fit a path that the odometry did not measure"
+ELSEWHERE = "the heights do not fit the map here"
+WRONG_START = "the heights fit another place better than the start"
+STANDSTILL = "the heights change while the odometry measures no travel"
+
+# Real errors are not quite the model's, so each reading must give a rival this much to count.
+_FAULT_ALLOWANCE, _DECOY_ALLOWANCE = 0.05, 0.25
+# The evidence for a wrong start at which it is doubted, is given up, and is no longer looked for.
+_START_DOUBTED, _START_LOST, _START_PROVED = 3.2, 8.0, -12.0
+
+
+class Watch:
+    """Running log-likelihood ratios between the rivals and the estimate.
+
+    `alarm` is the strongest case against the estimate, as a share of what makes it lost.
+    `support` is the sum in its favour: a search always finds a best fit, so a find has to
+    foretell new heights better than the decoys do before it is trusted.
+    """
+
+    def __init__(self, settings: Settings, terrain: TerrainMap, noise: HeightNoise) -> None:
+        self._status, self._noise = settings.status, noise
+        self._pace = max(settings.height.spacing, terrain.cell_size)
+        relief = Relief(terrain, math.sqrt(noise.variance))
+        self._rivals = Rivals(relief, self._pace, terrain.cell_size)
+        self._measured, self._seconds, self._unspawned = 0j, 0.0, math.inf
+        self._place: complex | None = None
+        self._velocity, self._bias_variance = 0j, 0.0
+        self.begin()
+
+    def begin(self, challenger: Belief | None = None) -> None:
+        """Watch a new belief. The challenger is a search around its start."""
+        self.challenger = challenger
+        self.support = self.alarm = self.last_ratio = 0.0
+        self.reason = ""
+        self._elsewhere = self._wrong_start = self._for_challenger = 0.0
+        self.relocate()
+
+    def relocate(self) -> None:
+        """The estimate has been put somewhere by other means than its motion."""
+        self._place = None
+        self._rivals.clear_faults()
+
+    def forgive(self) -> None:
+        """Keep the alarm short of raising itself; the position is known by other means."""
+        self._elsewhere = min(self._elsewhere, self._status.lost_evidence / 2)
+
+    @property
+    def reach(self) -> float:
+        """How far the vehicle may have gone since a fault that is noticed now began."""
+        return self._rivals.reach / 2
+
+    @property
+    def challenger_leads(self) -> bool:
+        return self.challenger is not None and self._wrong_start > 0.0
+
+    def move(self, step: Transition, measured: complex, *, jolted: bool) -> None:
+        self._measured += measured
+        self._seconds += step.duration
+        if self.challenger:
+            self.challenger.move(step)
+        if jolted:
+            # No vehicle moves so: the estimate has to earn its trust again.
+            self._rivals.raise_newest(math.exp(min(self._status.lost_evidence, 20.0) / 2))
+
+    def catch_up(self, belief: Belief, row: Array, usual_speed: float) -> None:
+        """Before a ping, bring the rivals to its time."""
+        place = complex(belief.mean.item(0), belief.mean.item(1))
+        moved = self._measured if self._place is None else place - self._place
+        variance = float(row.dot(belief.covariance).dot(row))
+        drift = min(max(variance - self._bias_variance, 0.0), self._noise.variance)
+        self._rivals.advance(moved, self._measured or moved, self._seconds, drift)
+        if abs(moved) > 0.6 * usual_speed * self._seconds > 0.0:
+            self._velocity = moved / self._seconds
+        self._unspawned += max(abs(moved), usual_speed * self._seconds)
+        self._place, self._bias_variance = place, variance
+        self._measured, self._seconds = 0j, 0.0
+
+    def judge(
+        self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
+    ) -> None:
+        """After the belief has used the ping."""
+        mean, covariance, noise = belief.mean, belief.covariance, self._noise
+        self._place = complex(mean.item(0), mean.item(1))
+        centre = self._place if compact else complex(*belief.likeliest())
+        own = [likelihood(part) if part.coverage else 1.0 for part in evidence]
+        kept = math.exp(-_FAULT_ALLOWANCE) if evidence[0].coverage > 0.5 else 0.0
+        theirs = self._rivals.weigh(heights, own, centre, (noise.mean, noise.variance), kept)
+        ratio = self.last_ratio = 0.0
+        for part, ours, decoys in zip(evidence, own, theirs, strict=False):
+            if decoys and part.coverage:
+                self.last_ratio += math.log(decoys / ours)
+                # Over voids, both explanations are equally good.
+                ratio -= math.log(part.coverage * ours / decoys + max(0.0, 1.0 - part.coverage))
+        ratio = min(max(ratio, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
+        self._elsewhere = max(0.0, self._elsewhere + ratio - _DECOY_ALLOWANCE)
+        self.support = min(max(0.0, self.support - ratio), self._status.confirm_evidence)
+        if self.challenger:
+            self._challenge(self.challenger, heights, evidence, belief)
+        sigma, row = major_sigma(covariance), heights.row
+        self._bias_variance = float(row.dot(covariance).dot(row))
+        bias = float(row.dot(mean))
+        self._rivals.follow(
+            self._place.real, self._place.imag, 0.7 * sigma, bias, self._bias_variance
+        )
+        self._conclude(sigma, compact=compact)
+
+    def test(self, heights: Heights, belief: Belief, *, compact: bool) -> None:
+        """Judge a ping that the belief does not use."""
+        self._rivals.test(heights, math.exp(-_FAULT_ALLOWANCE))
+        self._conclude(major_sigma(belief.covariance), compact=compact)
+
+    def _challenge(
+        self, challenger: Belief, heights: Heights, evidence: list[Evidence], belief: Belief
+    ) -> None:
+        pairs = zip(challenger.use(heights, searching=True), evidence, strict=True)
+        gain = sum(
+            a.log_likelihood - b.log_likelihood for a, b in pairs if a.coverage and b.coverage
+        )
+        self._for_challenger += min(gain, MOST_FROM_ONE_READING)
+        wide = self._status.tracking_sigma
+        distant = challenger.mass_outside(belief.mean, belief.covariance, 4.0, wide)
+        self._wrong_start = self._for_challenger + math.log(max(distant, 1e-30))
+        if self._wrong_start < _START_PROVED:
+            self.challenger, self._wrong_start = None, 0.0
+
+    def _conclude(self, sigma: float, *, compact: bool) -> None:
+        rivals, status = self._rivals, self._status
+        if not compact:
+            rivals.clear_faults()
+        elif self._unspawned >= 0.9 * self._pace:
+            rivals.spawn(self._velocity)
+            self._unspawned = 0.0
+        faults = math.log(max(rivals.distant_odds(max(4 * sigma, status.tracking_sigma)), 1.0))
+        start = 0.5 + (self._wrong_start - _START_DOUBTED) / (2 * (_START_LOST - _START_DOUBTED))
+        self.alarm, self.reason = max(
+            (faults / status.lost_evidence, ODOMETRY),
+            (self._elsewhere / status.lost_evidence, ELSEWHERE),
+            (start if self._wrong_start > 0.0 else 0.0, WRONG_START),
+        )

@@ -1,0 +1,1 @@
+"""From readings to observations of the state, and which of them are used."""

@@ -1,0 +1,81 @@
+"""A ping as an observation of the state: z = h(p + footprint) + row · state + noise."""
+
+import math
+
+import numpy as np
+
+from epmf_tan.estimation import Evidence, Filter
+from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.marginal import MarginalFilter
+from epmf_tan.estimation.marginal.weighing import SLOPES
+from epmf_tan.navigation.measurements.beams import Ping
+from epmf_tan.navigation.measurements.grid_heights import HeightMeasurement
+from epmf_tan.navigation.measurements.noise import HeightNoise
+from epmf_tan.navigation.model.motion import Motion
+from epmf_tan.navigation.model.relief import NO_TURN, Relief
+
+_LEAN_DIRECTIONS = np.eye(3)
+_LEAST = HeightMeasurement.least_log_likelihood
+
+
+class Heights:
+    """`state` is the estimate before the ping. `void_odds` is as for `MarginalFilter.update`."""
+
+    def __init__(
+        self,
+        ping: Ping,
+        noise: HeightNoise,
+        motion: Motion,
+        state: Array,
+        on_grid: HeightMeasurement,
+        void_odds: float = 1.0,
+    ) -> None:
+        self.beams, self.taps, self.row = ping
+        self.tables = [noise.table(beam) for beam in self.beams]
+        self._motion, self._on_grid, self._void_odds = motion, on_grid, void_odds
+        self._heading = 1 + 0j
+        self.offsets = [(beam.east, beam.north) for beam in self.beams]
+        """The footprints, turned by the estimated heading error."""
+        self._turns = "heading" in motion.index and any(map(any, self.offsets))
+        if self._turns:
+            heading = complex(*motion.heading(state))
+            self._heading = heading / abs(heading) if heading else 1 + 0j
+            turned = (complex(*offset) * self._heading for offset in self.offsets)
+            self.offsets = [(offset.real, offset.imag) for offset in turned]
+
+    def weigh_cells(
+        self, cells: MarginalFilter, relief: Relief, lean: bool = False
+    ) -> list[Evidence]:
+        turns = self._turns and not lean
+        directions, turn = (_LEAN_DIRECTIONS, NO_TURN) if lean else self._directions(turns)
+        evidence: list[Evidence] = []
+        for beam, (east, north), table in zip(self.beams, self.offsets, self.tables, strict=True):
+            offset = (beam.east, beam.north) if turns else (east, north)
+            seen = relief.view(cells.states, cells.box, cells.spread, offset, self.taps, turn)
+            if turns:
+                seen[SLOPES + 2] = east * seen[SLOPES + 1] - north * seen[SLOPES]
+            odds = 1.0 if evidence else self._void_odds
+            evidence.append(cells.update(seen, directions, table, beam.height, _LEAST, odds))
+        return evidence
+
+    def _directions(self, turns: bool) -> tuple[Array, tuple[int, int]]:
+        directions = np.zeros((4 if turns else 3, self.row.size))
+        directions[0, 0] = directions[1, 1] = 1.0
+        directions[-1] = self.row
+        if not turns:
+            return directions, NO_TURN
+        scale, heading = self._motion.index.get("scale", 0), self._motion.index["heading"]
+        directions[2, heading] = self._heading.real
+        directions[2, scale] = -self._heading.imag if scale else 0.0
+        return directions, (scale, heading)
+
+    def weigh_filter(self, active: Filter) -> list[Evidence]:
+        evidence = []
+        for beam, offset, table in zip(self.beams, self.offsets, self.tables, strict=True):
+            self._on_grid.aim(offset, table)
+            evidence.append(active.update(self._on_grid, beam.height))
+        return evidence
+
+
+def likelihood(evidence: Evidence) -> float:
+    return math.exp(max(evidence.log_likelihood, -700.0))

@@ -1,0 +1,65 @@
+"""Which heights are used: spaced by travel, and tested by time when the travel falls short."""
+
+import math
+
+from epmf_tan.navigation.model.odometer import Odometer
+from epmf_tan.navigation.records import Pair
+from epmf_tan.settings import Settings
+
+# Readings may miss this many of their usual intervals, which count up to so many seconds.
+_MISSED_INTERVALS, _LONGEST_INTERVAL = 2.5, 30.0
+_SLOWED = 0.6
+
+
+class Freshness:
+    """When a kind of reading last came, and for how long that is good."""
+
+    def __init__(self, least_patience: float) -> None:
+        self._least = self.patience = least_patience
+        self._interval, self.last = math.inf, -math.inf
+        self.until = -math.inf
+        """Seconds into the run."""
+
+    def note(self, clock: float) -> None:
+        gap, self.last = clock - self.last, clock
+        if 0.0 < gap < math.inf:
+            # One long gap is an outage; only repeated ones are a sensor's habit.
+            self._interval = min(gap, 1.5 * self._interval, _LONGEST_INTERVAL)
+            self.patience = max(self._least, _MISSED_INTERVALS * self._interval)
+        self.until = clock + self.patience
+
+
+class Schedule:
+    def __init__(self, settings: Settings, odometer: Odometer, cell_size: float) -> None:
+        self._spacing, self._odometer = settings.height.spacing, odometer
+        self._pace = max(self._spacing, cell_size)
+        self._has_odometry = settings.motion.model == "odometry"
+        self._last_update: Pair | None = None
+        self._path = self._variance = self._tested_at = self._tested_path = 0.0
+
+    def is_due(self, position: Pair, variance: float, *, by_path: bool) -> bool:
+        """`by_path` is for an unknown heading, with which the mean position hardly moves."""
+        if self._last_update is None:
+            return True
+        away = math.dist(self._last_update, position)
+        if not self._has_odometry:
+            # The travel is not measured, so what the vehicle may have travelled counts too.
+            return away**2 + abs(variance - self._variance) >= self._spacing**2
+        path = self._odometer.path + self._odometer.metres - self._path
+        # Jitter and pacing lengthen the path, but lead to no new terrain.
+        return max(away, path if by_path else min(path, 2 * away)) >= self._spacing
+
+    def has_slowed(self, clock: float) -> bool:
+        """Whether a vehicle that had kept its speed would be well over new terrain by now."""
+        odometer, seconds = self._odometer, clock - self._tested_at
+        usual = odometer.usual_speed * seconds
+        if seconds < 1.0 or usual < 0.4 * self._pace:
+            return False
+        return odometer.path + odometer.metres - self._tested_path < _SLOWED * usual
+
+    def note_test(self) -> None:
+        self._tested_at, self._tested_path = self._odometer.began, self._odometer.path
+
+    def note_update(self, position: Pair, variance: float) -> None:
+        self._last_update, self._variance, self._path = position, variance, self._odometer.path
+        self.note_test()

@@ -1,0 +1,1 @@
+"""The vehicle: its error states, how they move, and the density over them."""

@@ -1,0 +1,227 @@
+"""The terrain as cells see it: heights and slopes at many places, at the level of detail needed."""
+
+import math
+
+import numpy as np
+
+from epmf_tan.acceleration import twin
+from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.marginal.cells import Box
+from epmf_tan.estimation.marginal.weighing import DOUBT, LEVEL, SLOPES
+from epmf_tan.terrain import Patch, TerrainMap
+from epmf_tan.terrain.patch import Cells, quadratic
+
+NO_TURN = (0, 0)
+AT_THE_POINT = np.zeros((1, 2))
+
+# Points along a side of a resampled raster: where detail would serve, and at the very most.
+_USUAL_SIDE, _LONGEST_SIDE = 500, 3300
+# Cells between these multiples of the map's own, chosen by how the terrain bends over them.
+_WIDTHS = 0.75 * np.sqrt(2.0) ** np.arange(8)
+_PROBES, _PROBE_REACH = 48, 40.0
+
+
+def sunflower(count: int) -> Array:
+    """Rows x and y of points spread evenly over the unit disc."""
+    ranks = np.arange(count) + 0.5
+    angles = ranks * math.pi * (3 - math.sqrt(5))
+    return np.array([np.cos(angles), np.sin(angles)] * np.sqrt(ranks / count))
+
+
+def _sample_loops(
+    cells: Cells,
+    x0: float,
+    y0: float,
+    terms: Array,
+    states: Array,
+    east: float,
+    north: float,
+    taps: Array,
+    turn: tuple[int, int],
+) -> Array:
+    count, (scale, heading) = states.shape[1], turn
+    seen = np.zeros((5 if heading else 4, count))
+    levels, first, second = seen[LEVEL], seen[SLOPES], seen[SLOPES + 1]
+    across, down = np.empty(min(count, 512)), np.empty(min(count, 512))
+    last_row, last_column = cells.shape[0] - 1.0, cells.shape[1] - 1.0
+    a0, a1, a2, a3, a4, a5 = terms[0]
+    b0, b1, b2, b3, b4, b5 = terms[1]
+    share, one = 1.0 / len(taps), np.uint32(1)
+    for start in range(0, count, 512):
+        length = min(512, count - start)
+        x, y, scales, sines = (
+            states[0, start:],
+            states[1, start:],
+            states[scale, start:],
+            states[heading, start:],
+        )
+        heights, by_x, by_y = levels[start:], first[start:], second[start:]
+        for tap in range(len(taps)):
+            e, n = east + taps[tap, 0], north + taps[tap, 1]
+            for k in range(length):
+                across[k], down[k] = e, n
+            if heading:
+                for k in range(length):
+                    cosine, sine = 1.0 + (scales[k] if scale else 0.0), sines[k]
+                    norm = 1.0 / math.sqrt(cosine * cosine + sine * sine + 1e-12)
+                    across[k], down[k] = (
+                        (cosine * e - sine * n) * norm,
+                        (sine * e + cosine * n) * norm,
+                    )
+            for k in range(length):
+                dx, dy = x[k] + across[k] - x0, y[k] + down[k] - y0
+                column = a0 + dx * (a1 + dx * a3 + dy * a4) + dy * (a2 + dy * a5)
+                row = b0 + dx * (b1 + dx * b3 + dy * b4) + dy * (b2 + dy * b5)
+                inside = (column >= 0.0) & (column < last_column) & (row >= 0.0) & (row < last_row)
+                across[k], down[k] = (column if inside else 0.0), (row if inside else 0.0)
+                heights[k] = heights[k] if inside else math.nan
+            for k in range(length):
+                # Unsigned indices spare Numba its test for negative ones.
+                left, top = np.uint32(across[k]), np.uint32(down[k])
+                u, v, corner = across[k] - left, down[k] - top, np.float64(cells[top, left])
+                along, below = cells[top, left + one] - corner, cells[top + one, left] - corner
+                twist = cells[top + one, left + one] - corner - along - below
+                heights[k] += share * (corner + along * u + (below + twist * u) * v)
+                by_x[k] += along + twist * v
+                by_y[k] += below + twist * u
+    for k in range(count):
+        void = math.isnan(levels[k])
+        by_column, by_row = (
+            (0.0 if void else share * first[k]),
+            (0.0 if void else share * second[k]),
+        )
+        first[k], second[k] = by_column * a1 + by_row * b1, by_column * a2 + by_row * b2
+    return seen
+
+
+def _sample_arrays(
+    cells: Cells,
+    x0: float,
+    y0: float,
+    terms: Array,
+    states: Array,
+    east: float,
+    north: float,
+    taps: Array,
+    turn: tuple[int, int],
+) -> Array:
+    (scale, heading), width = turn, cells.shape[1]
+    seen = np.zeros((5 if heading else 4, states.shape[1]))
+    rotation = 1.0 + (states[scale] if scale else 0.0) + 1j * states[heading] if heading else 1.0
+    rotation = rotation / np.sqrt(np.abs(rotation) ** 2 + (1e-12 if heading else 0.0))
+    for tap in taps:
+        offset = rotation * complex(east + tap[0], north + tap[1])
+        dx, dy = states[0] + offset.real - x0, states[1] + offset.imag - y0
+        column, row = quadratic(terms[0], dx, dy), quadratic(terms[1], dx, dy)
+        inside = (column >= 0) & (column < width - 1) & (row >= 0) & (row < len(cells) - 1)
+        (u, left), (v, top) = np.modf(column * inside), np.modf(row * inside)
+        at = (top * width + left).astype(np.intp)
+        corner = cells.take(at).astype(np.float64)
+        along, below = cells.take(at + 1) - corner, cells.take(at + width) - corner
+        twist = cells.take(at + width + 1) - corner - along - below
+        seen[LEVEL] += np.where(inside, corner + along * u + (below + twist * u) * v, np.nan)
+        seen[SLOPES] += along + twist * v
+        seen[SLOPES + 1] += below + twist * u
+    seen /= len(taps)
+    slopes = np.einsum("ij,in->jn", terms[:, 1:3], seen[SLOPES : SLOPES + 2])
+    seen[SLOPES : SLOPES + 2] = np.where(np.isnan(seen[LEVEL]), 0.0, slopes)
+    return seen
+
+
+# The mean height and slopes over the taps, at an offset from each state's position. `turn` names
+# the rows of the scale and the heading, which turn the offset; they get a spare row of slopes.
+sample = twin(_sample_loops, _sample_arrays)
+
+
+class Relief:
+    """One window on the map. Each density has its own, since they look at different scales."""
+
+    def __init__(self, terrain: TerrainMap, noise_sigma: float) -> None:
+        self._terrain, self._noise_sigma = terrain, noise_sigma
+        self._raster: tuple[Box, float, Patch] | None = None
+        self._probed: tuple[float, float, float] | None = None
+        self._width = self.finest = max(_WIDTHS[0] * terrain.cell_size, 2 * noise_sigma)
+
+    def patch(self, box: Box, margin: float, detail: float = 0.0) -> Patch:
+        """Cells for the box and a margin: the map's own, or resampled as coarsely as `detail`."""
+        x_min, y_min, x_max, y_max = (
+            box[0] - margin,
+            box[1] - margin,
+            box[2] + margin,
+            box[3] + margin,
+        )
+        terrain = self._terrain
+        own = detail < 4 * terrain.cell_size and terrain.patch(x_min, y_min, x_max, y_max)
+        if own:
+            return own
+        west, south, east, north = terrain.bounds
+        x_min, x_max = (min(max(x, west), east) for x in (x_min, x_max))
+        y_min, y_max = (min(max(y, south), north) for y in (y_min, y_max))
+        side = max(x_max - x_min, y_max - y_min)
+        step = max(terrain.cell_size / 4, side / _LONGEST_SIDE, min(detail, side / _USUAL_SIDE))
+        if self._raster:
+            (left, bottom, right, top), held, patch = self._raster
+            covers = left <= x_min and bottom <= y_min and x_max <= right and y_max <= top
+            if covers and held < 2 * step:
+                return patch
+        pad = side / 8 + 8 * step
+        x_min, y_min = max(x_min - pad, west), max(y_min - pad, south)
+        x_max, y_max = min(x_max + pad, east), min(y_max + pad, north)
+        columns, rows = int((x_max - x_min) / step) + 2, int((y_max - y_min) / step) + 2
+        terms = np.array([[0.0, 1 / step, 0, 0, 0, 0], [0.0, 0, 1 / step, 0, 0, 0]])
+        patch = Patch(terrain.resampled(x_min, y_min, step, columns, rows), x_min, y_min, terms)
+        self._raster = (x_min, y_min, x_max, y_max), step, patch
+        return patch
+
+    def view(
+        self,
+        states: Array,
+        box: Box,
+        spread: Array,
+        offset: tuple[float, float],
+        taps: Array,
+        turn: tuple[int, int],
+    ) -> Array:
+        """As `sample`, for cells whose position has this spread."""
+        xx, xy, yy = spread.item(0, 0), spread.item(0, 1), spread.item(1, 1)
+        sigma = math.sqrt(max(xx + yy, 0.0) / 2)
+        reach = math.hypot(*offset) + math.hypot(taps.item(0), taps.item(1)) + 2 * sigma
+        patch = self.patch(box, reach, 1.5 * sigma)
+        if sigma < 0.55 * self._terrain.cell_size:
+            return sample(*patch, states, *offset, taps, turn)
+        # A cell wider than the map's is judged as a whole: by a plane, and by what that misses.
+        dx, dy = math.sqrt(2 * xx) + 1e-3 * sigma, math.sqrt(2 * yy) + 1e-3 * sigma
+        cells, x0, y0, terms = patch
+        seen = sample(cells, x0 - dx, y0, terms, states, *offset, taps, turn)
+        right = seen[LEVEL].copy()
+        left, up, down = (
+            sample(cells, x0 - x, y0 - y, terms, states, *offset, taps, turn)[LEVEL].copy()
+            for x, y in ((-dx, 0.0), (0.0, dy), (0.0, -dy))
+        )
+        seen[LEVEL] = (right + left + up + down) / 4
+        by_x, by_y = (right - left) / (2 * dx), (up - down) / (2 * dy)
+        tilt = by_x * (by_x * xx + 2 * by_y * xy) + by_y * by_y * yy
+        seen[DOUBT] = (right + left - up - down) ** 2 / 8 + 0.1 * tilt
+        seen[SLOPES], seen[SLOPES + 1] = by_x, by_y
+        seen[DOUBT:, np.isnan(seen[LEVEL])] = 0.0
+        return seen
+
+    def cell_width(self, x: float, y: float, sigma: float) -> float:
+        """The widest cell within which the terrain around here is a plane, to within the noise."""
+        size = self._terrain.cell_size
+        reach = min(max(2 * sigma, 6 * size), _PROBE_REACH * size)
+        if self._probed:
+            *place, before = self._probed
+            if math.dist(place, (x, y)) < max(before, 20 * size) and reach < 2 * before:
+                return self._width
+        self._probed = x, y, reach
+        points = np.array([[x], [y]]) + reach * sunflower(_PROBES)
+        steps = size * _WIDTHS[:, None] * np.exp(1j * np.arange(_PROBES))
+        places = points[0] + 1j * points[1] + np.array([-1, 0, 1])[:, None, None] * steps
+        before, middle, after = self._terrain.heights(places.real, places.imag)
+        bends = np.abs(before - 2 * middle + after)
+        known = ~np.isnan(bends)
+        bent = (np.where(known, bends, 0.0) > self._noise_sigma).sum(axis=1)
+        plain = np.cumprod((bent <= 0.1 * known.sum(axis=1)) & known.any(axis=1))
+        self._width = max(self.finest, size * float((_WIDTHS * plain).max()))
+        return self._width
