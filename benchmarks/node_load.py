@@ -196,8 +196,6 @@ def describe(phase, earlier_report):
 def measure(phases, ticks, sensor):
     command = [sys.executable, "-m", "epmf_tan.ros.tan_node", "--ros-args", "--params-file"]
     command += [str(find_config("air")), "-p", f"input.range_type:={sensor}"]
-    if sensor == "point_cloud":
-        command += ["-p", "node.input_reliability:=reliable"]
     rclpy.init()
     started_ns = time.time_ns()
     navigator = subprocess.Popen(command)

@@ -12,6 +12,7 @@ from rclpy.serialization import deserialize_message
 
 from epmf_tan.logs.bags.bag import Bag, typestore
 from epmf_tan.navigation import Navigator
+from epmf_tan.ros.common.topics import queued
 from epmf_tan.ros.navigator.inputs import message_class
 from test.messages import rig as make
 from test.messages.recordings import FAULTS, START, sigmas_off, unpacked
@@ -52,6 +53,20 @@ def test_beams_give_the_same_poses_live_as_offline(rig, kind):
     poses = rig.play([*sent, *ping(4)] if kind == "range" else sent, make.nanoseconds(3))
     assert list(map(numbers, poses)) == [tuple(each.estimate[:6]) for each in offline]
     assert offline[-1].estimate.bias != 0
+
+
+def test_clouds_are_taken_reliably_for_as_long_as_that_is_offered(rig):
+    def reliabilities():
+        heard = rig.node.get_subscriptions_info_by_topic(rig.node.resolve_topic_name("range"))
+        return [each.qos_profile.reliability.name for each in heard]
+
+    rig.configure(
+        "air", {"input.range_type": "point_cloud", "node.input_reliability": "best_effort"}
+    )
+    rig.until(lambda: reliabilities() == ["RELIABLE"])
+    rig.node.create_publisher(make.sensors.PointCloud2, "range", queued("best_effort", 1))
+    rig.until(lambda: reliabilities() == ["BEST_EFFORT"])
+    assert len(rig.play([*PINGS["point_cloud"][1](0), make.odometry(0)])) == 1
 
 
 @pytest.mark.skipif(bool(HAS_DVL), reason="marine_acoustic_msgs is installed")

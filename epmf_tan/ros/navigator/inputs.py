@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from epmf_tan.errors import SettingsError
@@ -17,7 +17,6 @@ from epmf_tan.ros.navigator.echo import EchoGuard
 from epmf_tan.ros.navigator.waiting import TakenByHand
 from epmf_tan.settings import Settings
 
-# A cloud takes megabytes.
 _MOST_CLOUDS = 20
 _STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _STATIC_WAIT_SECONDS = 1.0
@@ -42,13 +41,16 @@ class Inputs:
     def open(self) -> None:
         self._learn_static_frames()
         for topic, kind in self._topics:
-            # A start is sent once, so it must not be lost.
-            is_start = topic.role == "initialpose"
-            reliability = "reliable" if is_start else self._options.input_reliability
-            depth = self._options.queue_depth
-            if kind.__name__ == "PointCloud2":
-                depth = min(depth, _MOST_CLOUDS)
-            self._subscribe(topic, kind, topics.queued(reliability, depth))
+            self._subscribe(topic, kind, self._qos_for(topic))
+
+    def suit_publishers(self) -> None:
+        """Subscribe anew wherever the publishers now call for another reliability."""
+        for topic, kind in self._topics:
+            subscription, qos = self._subscriptions[topic.role], self._qos_for(topic)
+            if qos.reliability != subscription.qos_profile.reliability:
+                self.drain()
+                self._node.destroy_subscription(subscription)
+                self._subscribe(topic, kind, qos)
 
     def close(self) -> None:
         while self._subscriptions:
@@ -73,6 +75,22 @@ class Inputs:
         waiting.sort(key=lambda each: each[0])
         for _, role, data in waiting:
             self._push(role, data)
+
+    def _qos_for(self, topic: InputTopic) -> QoSProfile:
+        reliability, depth = self._options.input_reliability, self._options.queue_depth
+        if topic.role == "initialpose":
+            # A start is sent once, so it must not be lost.
+            reliability = "reliable"
+        elif topic.message_type.endswith("/PointCloud2"):
+            # A cloud takes megabytes, and with best effort one lost fragment loses it all.
+            depth = min(depth, _MOST_CLOUDS)
+            name = self._node.resolve_topic_name(topic.topic)
+            publishers = self._node.get_publishers_info_by_topic(name)
+            if {each.qos_profile.reliability for each in publishers} == {
+                ReliabilityPolicy.RELIABLE
+            }:
+                reliability = "reliable"
+        return topics.queued(reliability, depth)
 
     def _subscribe(self, topic: InputTopic, kind: Any, qos: QoSProfile) -> None:
         self._subscriptions[topic.role] = self._node.create_subscription(

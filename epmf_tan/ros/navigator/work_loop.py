@@ -97,6 +97,7 @@ class WorkLoop:
         if self._states.status is Status.WAITING:
             self._states.begin()
         if now_s >= self._report_due_s:
+            self._inputs.suit_publishers()
             self._report()
         deadline_s = self._pipeline.next_deadline()
         return self._report_due_s if deadline_s is None else min(deadline_s, self._report_due_s)
