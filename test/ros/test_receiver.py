@@ -6,7 +6,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from std_msgs.msg import String, UInt32
 
-from epmf_tan.navigation import Estimate, Navigator, Status
+from epmf_tan.navigation import Estimate, Status
 from epmf_tan.ros.navigator.echo import EchoGuard
 from test.messages import rig as make
 
@@ -33,15 +33,13 @@ def test_the_receivers_state_is_latched_and_goes_absent_in_silence(rig):
 
 
 def test_a_jump_of_the_position_is_counted(rig):
-    settings = rig.configure("air", {"input.range_type": "none"})
+    rig.configure("air", {"input.range_type": "none"})
     jumps = rig.latched(UInt32, "tan/jumps")
-    sent = [northwards(0), make.initial_pose(40_000, 60_000), northwards(1)]
-    rig.play(sent[:1])
-    rig.play(sent[1:])
-    offline = make.Rig(Navigator(settings)).send(*sent).navigator
-    assert int(rig.diagnostics()["jumps"]) == offline.jumps
-    rig.until(lambda: jumps[-1].data == offline.jumps)
-    assert jumps[0].data == 0
+    rig.play([northwards(0)])
+    rig.play([make.initial_pose(40_000, 60_000), northwards(1)])
+    assert rig.diagnostics()["jumps"] == "1"
+    rig.until(lambda: len(jumps) == 2)
+    assert [each.data for each in jumps] == [0, 1]
 
 
 @pytest.mark.parametrize("through_autopilot", [False, True])

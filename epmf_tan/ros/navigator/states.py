@@ -61,8 +61,8 @@ class States:
     def follow(self, status: Status) -> None:
         """Say what the navigator now holds."""
         navigator = self._navigator
-        self.reason = getattr(navigator, "reason", "")
-        self._jumps.set(navigator.jumps)
+        self.reason = navigator.reason
+        self._jumps.set(int(navigator.jumps))
         if self._receiver.set(navigator.receiver) and self.receiver is Receiver.SUSPECT:
             self._log.warning("suspect", "the GNSS receiver is suspect: not following its fixes")
         if self._status.set(status) and status is Status.LOST:

@@ -131,7 +131,7 @@ class WorkLoop:
     def _report(self) -> None:
         now_s = time.monotonic()
         self._report_due_s = now_s + self._settings.node.report_period
-        if now_s - self._last_output_s > self._settings.status.coast_after:
+        if now_s - self._last_output_s > self._navigator.patience:
             self._states.fall_silent("the inputs are silent")
         self._diagnostics.publish(self._states, self._counts, self._outputs.pose_listeners)
         try:
