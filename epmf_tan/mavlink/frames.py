@@ -33,8 +33,8 @@ class Frames:
         self.corrupt_bytes = 0
         self.seen: Counter[int] = Counter()
         """Frames by message ID, wanted or not."""
-        known = dialect().mavlink_map
-        self._wanted = {number for number, kind in known.items() if kind.msgname in wanted}
+        self._known = dialect().mavlink_map
+        self._wanted = {number for number, kind in self._known.items() if kind.msgname in wanted}
         self._decode = dialect().MAVLink(None).decode
         self._prefix = prefix
         self._buffer = bytearray()
@@ -46,43 +46,49 @@ class Frames:
         used, search_from = 0, prefix
         while marker := _MARKER.search(buffer, search_from):
             start = search_from = marker.start()
-            number, end = _header(buffer, start)
+            number, checksum_at, end = _header(buffer, start)
             if end > len(buffer) and not is_last:
                 break
-            # A frame right behind vouches for an unwanted one, which spares decoding it.
-            message = None
-            if number in self._wanted or not _MARKER.match(buffer, end + prefix):
-                message = self._checked(start, end, number)
-                if message is None:
-                    search_from += 1
-                    continue
+            is_sound = self._is_sound(start, number, checksum_at, end)
+            if not (is_sound or self._is_new(start, number, end)):
+                search_from += 1
+                continue
             self.corrupt_bytes += start - prefix - used
             self.seen[number] += 1
             used, search_from = end, end + prefix
             if number in self._wanted:
-                yield bytes(buffer[start - prefix : start]), message
+                yield bytes(buffer[start - prefix : start]), self._decode(buffer[start:end])
         else:
             search_from = max(len(buffer), search_from)
         spent = len(buffer) if is_last else search_from - prefix
         self.corrupt_bytes += spent - used
         del buffer[:spent]
 
-    def _checked(self, start: int, end: int, number: int) -> Any:
-        # The checksum of a message that is newer than the dialect cannot be tested.
-        if number not in dialect().mavlink_map and end != len(self._buffer):
-            return None
-        try:
-            return self._decode(self._buffer[start:end])
-        except dialect().MAVError:
-            return None
+    def _is_sound(self, start: int, number: int, checksum_at: int, end: int) -> bool:
+        buffer = self._buffer
+        if number not in self._known or end > len(buffer):
+            return False
+        checked = buffer[start + 1 : checksum_at] + bytes([self._known[number].crc_extra])
+        checksum = int.from_bytes(buffer[checksum_at : checksum_at + 2], "little")
+        return bool(dialect().x25crc(checked).crc == checksum)
+
+    def _is_new(self, start: int, number: int, end: int) -> bool:
+        """A message that the dialect lacks, and so cannot check: it must fit between others."""
+        buffer = self._buffer
+        fits = end == len(buffer) or _MARKER.match(buffer, end + self._prefix)
+        if number in self._known or not fits:
+            return False
+        inside = (marker.start() for marker in _MARKER.finditer(buffer, start + 1, end))
+        return not any(self._is_sound(each, *_header(buffer, each)) for each in inside)
 
 
-def _header(buffer: bytearray, start: int) -> tuple[int, int]:
-    """A frame's message ID, and where it ends."""
+def _header(buffer: bytearray, start: int) -> tuple[int, int, int]:
+    """A frame's message ID, where its checksum is, and where it ends."""
     if len(buffer) < start + _SHORTEST_FRAME:
-        return -1, start + _SHORTEST_FRAME
-    length = buffer[start + 1]
+        return -1, start, start + _SHORTEST_FRAME
     if buffer[start] != _V2:
-        return buffer[start + 5], start + 8 + length
-    signature = 13 * (buffer[start + 2] & 1)
-    return int.from_bytes(buffer[start + 7 : start + 10], "little"), start + 12 + length + signature
+        checksum_at = start + 6 + buffer[start + 1]
+        return buffer[start + 5], checksum_at, checksum_at + 2
+    checksum_at, signature = start + 10 + buffer[start + 1], 13 * (buffer[start + 2] & 1)
+    number = int.from_bytes(buffer[start + 7 : start + 10], "little")
+    return number, checksum_at, checksum_at + 2 + signature

@@ -17,9 +17,11 @@ from epmf_tan.mavlink.samples import (
 )
 from epmf_tan.messages.readings import SECOND
 from epmf_tan.messages.rotations import Vector, from_ned, rotate
+from epmf_tan.settings import Settings
 
 WIRING = {
     "input.range_type": "range",
+    "input.range_topics": (),
     "input.altitude_type": "air_pressure",
     "input.motion_type": "twist",
     "input.attitude_type": "imu",
@@ -41,10 +43,18 @@ MOTIONS = {"airspeed": Airspeed, "flow": Flow, "fused": GroundVelocity}
 LEAST_AIRSPEED = 5.0
 HOLD_NS = 5 * SECOND // 2
 _LEAST_ATTITUDE_STEP_NS = SECOND // 25
+_LEAST_WIND_SIGMA = 1.0
 _BODY, _WORLD = "base_link", "odom"
 
 Input = tuple[str, Any]
 """A role of `epmf_tan.messages`, and its message."""
+
+
+def wind_warning(settings: Settings) -> str:
+    """Empty unless these settings would navigate on airspeed as if the air stood still."""
+    if settings.motion.current_sigma >= _LEAST_WIND_SIGMA:
+        return ""
+    return "the motion is airspeed, but motion.current_sigma allows no wind: use airspeed.yaml"
 
 
 class Inputs:
@@ -63,7 +73,9 @@ class Inputs:
         if isinstance(value, Distance):
             yield "range", _range(stamp, value, is_valid)
         elif isinstance(value, Gnss):
-            yield "fix", _fix(stamp, value, is_valid)
+            # The loss of the fix is said once.
+            if is_valid or self._latest.pop(Gnss, None) is not None:
+                yield "fix", _fix(stamp, value, is_valid)
         elif not is_valid:
             self._latest.pop(type(value), None)
         elif isinstance(value, Pressure):

@@ -12,7 +12,7 @@ from epmf_tan.logs.autopilot.source import Source
 from epmf_tan.logs.autopilot.tlog import Tlog
 from epmf_tan.logs.recording import Ground, Recording, Row, Truth, seconds_text
 from epmf_tan.logs.truth import TruthMatcher
-from epmf_tan.mavlink.inputs import WIRING, Inputs
+from epmf_tan.mavlink.inputs import WIRING, Inputs, wind_warning
 from epmf_tan.mavlink.samples import SEA_LEVEL_PRESSURE, Airspeed, Flow, Gnss
 from epmf_tan.messages import Assembled, Event, RecordStream
 from epmf_tan.messages.readings import SECOND
@@ -36,6 +36,8 @@ def _format_of(path: Path) -> str:
     """The usual suffix, by the file's first bytes."""
     with path.open("rb") as file:
         head = file.read(16)
+    if head.startswith(b"FMT, 128,"):
+        raise LogError(f"{path} is ArduPilot's log as text: give the .bin that it was made from")
     if head.startswith(ulog.HEADER):
         return ".ulg"
     if head.startswith(dataflash.HEADER):
@@ -71,6 +73,10 @@ class AutopilotLog(Recording):
         self._describe()
         if "GNSS" in chosen:
             self._tie()
+
+    def check_for_navigation(self) -> None:
+        if self._chosen["motion"].kind is Airspeed and (warning := wind_warning(self._settings)):
+            self.notices.append(f"warning: {warning}")
 
     def ask_for_fixes(self) -> None:
         self.has_fixes = "GNSS" in self._chosen

@@ -60,6 +60,11 @@ def test_a_file_that_only_has_the_name_is_refused(read, name, data):
         read(data, name)
 
 
+def test_a_text_log_is_sent_back_to_its_bin(read):
+    with pytest.raises(LogError, match=r"give the \.bin"):
+        read(b"FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns\n", "flight.log")
+
+
 def test_a_tlog_keeps_to_one_autopilot(read):
     def others(time):
         station = w.tlog_entry(time, w.heartbeat(autopilot=8, vehicle=6), system=255)

@@ -257,3 +257,8 @@ def test_a_datum_that_the_user_gives_is_kept_and_fixes_come_on_request(read):
     rows, _ = read(tlog(), input__altitude_offset=-30, input__follow_fix=True)
     assert rows[30].record.altitude == pytest.approx(2070, abs=0.1)
     assert rows[30].record.fix == pytest.approx((*w.place(53_000_000), 2.25, 0, 2.25), abs=2e-7)
+
+
+def test_airspeed_with_a_config_that_allows_no_wind_gets_a_warning(read):
+    assert "allows no wind" in read(tlog())[1]
+    assert "wind" not in read(tlog(), motion__current_sigma=5)[1]

@@ -35,7 +35,7 @@ def e7(microseconds):
 
 def dataflash(records, times=MICROSECONDS):
     """Each record is a name, its format letters, its columns and its values, after the time."""
-    data = b""
+    data = bytearray()
     for number, (name, letters, columns, _) in enumerate(records):
         length = 11 + struct.calcsize("<" + "".join(FORMAT_TO_STRUCT[c][0] for c in letters))
         texts = name.encode(), f"Q{letters}".encode(), f"TimeUS,{columns}".encode()
@@ -47,7 +47,7 @@ def dataflash(records, times=MICROSECONDS):
             for letter, value in zip(letters, now, strict=True):
                 code, scale, _ = FORMAT_TO_STRUCT[letter]
                 data += struct.pack(f"<{code}", round(value / scale) if scale else value)
-    return data
+    return bytes(data)
 
 
 _C_TYPES = {"f": "float", "d": "double", "i": "int32_t", "I": "uint32_t", "b": "int8_t"}
@@ -59,7 +59,7 @@ def ulog(topics, times=MICROSECONDS, every=None):
     def record(kind, payload):
         return struct.pack("<Hc", len(payload), kind) + payload
 
-    data = b"ULog\x01\x12\x35\x01" + bytes(8)
+    data = bytearray(b"ULog\x01\x12\x35\x01" + bytes(8))
     for name, fields in dict(topics).items():
         text = f"{name}:uint64_t timestamp;"
         for field, value in fields.items():
@@ -78,7 +78,7 @@ def ulog(topics, times=MICROSECONDS, every=None):
                 values = value if isinstance(value, list) else [value]
                 payload += struct.pack(f"<{len(values)}{field[0]}", *values)
             data += record(b"D", payload) * (step % (every or {}).get(name, 1) == 0)
-    return data
+    return bytes(data)
 
 
 def tlog_entry(microseconds, message, system=1, component=1, version_1=False):
