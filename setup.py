@@ -56,6 +56,7 @@ setup(
     entry_points={
         "console_scripts": [
             "epmf-tan = epmf_tan.cli.main:main",
+            "tan_mavlink = epmf_tan.ros.tan_mavlink:main",
             "tan_node = epmf_tan.ros.tan_node:main",
             "tan_simulator = epmf_tan.ros.tan_simulator:main",
         ],

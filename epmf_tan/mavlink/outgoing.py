@@ -1,0 +1,108 @@
+"""Every message that is ever sent to an autopilot. None arms it, or sets a mode or a parameter."""
+
+import math
+from typing import Any, NamedTuple
+
+from epmf_tan.mavlink.frames import dialect
+from epmf_tan.mavlink.telemetry import ARDUPILOT, PX4, Autopilot
+
+COMPONENT = 191
+"""MAV_COMP_ID_ONBOARD_COMPUTER."""
+SENSOR_ID = 1
+"""What PX4's EKF2_AGP0_ID must be."""
+SET_MESSAGE_INTERVAL, EXTERNAL_POSITION_ESTIMATE = 511, 43003
+ERROR, WARNING, INFO = 3, 4, 6
+_PX4_MESSAGE = "MAVLink_global_position_sensor_message"
+_TERRAIN_SOURCE = 4
+_TEXT_LENGTH = 50
+# A float keeps 4 ms over this. ArduPilot misjudges the link's delay for a while after each wrap.
+_WRAP_SECONDS = 36_000
+
+
+class Position(NamedTuple):
+    stamp_ns: int
+    latitude: float
+    longitude: float
+    sigma: float
+    """Along the worst direction, since both autopilots take one figure for each axis."""
+
+    @property
+    def is_on_earth(self) -> bool:
+        return abs(self.latitude) <= 90 and abs(self.longitude) <= 360
+
+    @property
+    def e7(self) -> tuple[int, int]:
+        return round(self.latitude * 1e7), round(math.remainder(self.longitude, 360) * 1e7)
+
+
+def worst_sigma(var_east: float, cov_east_north: float, var_north: float) -> float:
+    """NaN for what is no covariance."""
+    variance = (var_east + var_north) / 2 + math.hypot((var_east - var_north) / 2, cov_east_north)
+    return math.sqrt(variance) if var_east > 0 and var_north > 0 else math.nan
+
+
+def heartbeat() -> Any:
+    mavlink = dialect()
+    return mavlink.MAVLink_heartbeat_message(
+        mavlink.MAV_TYPE_ONBOARD_CONTROLLER,
+        mavlink.MAV_AUTOPILOT_INVALID,
+        base_mode=0,
+        custom_mode=0,
+        system_status=mavlink.MAV_STATE_ACTIVE,
+        mavlink_version=3,
+    )
+
+
+def stream_request(autopilot: Autopilot, name: str, hertz: float) -> Any:
+    number = getattr(dialect(), f"MAVLINK_MSG_ID_{name}")
+    return dialect().MAVLink_command_long_message(
+        *autopilot[:2], SET_MESSAGE_INTERVAL, 0, number, 1e6 / hertz, 0, 0, 0, 0, 0
+    )
+
+
+def status_text(severity: int, text: str) -> Any:
+    letters = text.encode("ascii", "replace")[:_TEXT_LENGTH]
+    return dialect().MAVLink_statustext_message(severity, letters)
+
+
+def why_no_position(autopilot: Autopilot) -> str:
+    """Empty if `position` can serve this autopilot."""
+    if autopilot.firmware not in (ARDUPILOT, PX4):
+        return "the autopilot is neither ArduPilot nor PX4"
+    if autopilot.firmware == PX4 and not hasattr(dialect(), _PX4_MESSAGE):
+        return "this pymavlink lacks GLOBAL_POSITION_SENSOR: pip install --upgrade pymavlink"
+    return ""
+
+
+def position(autopilot: Autopilot, place: Position, now_ns: int, age_s: float) -> Any:
+    """With no altitude: ArduPilot denies one, and the barometer is the autopilot's own."""
+    latitude, longitude = place.e7
+    if autopilot.firmware == ARDUPILOT:
+        return dialect().MAVLink_command_int_message(
+            *autopilot[:2],
+            frame=dialect().MAV_FRAME_GLOBAL,
+            command=EXTERNAL_POSITION_ESTIMATE,
+            current=0,
+            autocontinue=0,
+            param1=now_ns / 1e9 % _WRAP_SECONDS,
+            param2=age_s,
+            param3=place.sigma,
+            param4=0.0,
+            x=latitude,
+            y=longitude,
+            z=math.nan,
+        )
+    return dialect().MAVLink_global_position_sensor_message(
+        *autopilot[:2],
+        id=SENSOR_ID,
+        time_usec=now_ns // 1000,
+        processing_time=round(age_s * 1e6),
+        source=_TERRAIN_SOURCE,
+        flags=0,
+        lat=latitude,
+        lon=longitude,
+        alt_ellipsoid=math.nan,
+        alt=math.nan,
+        eph=place.sigma,
+        epv=math.nan,
+    )

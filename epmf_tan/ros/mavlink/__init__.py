@@ -1,0 +1,1 @@
+"""The node that joins the navigator to an autopilot."""
