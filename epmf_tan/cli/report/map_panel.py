@@ -20,7 +20,7 @@ _FRAME = 1.12
 
 def draw_map(axes: Axes, terrain: TerrainMap, run: Run) -> None:
     box, series = _view(terrain, run), run.filtered
-    _draw_terrain(axes, terrain, box)
+    draw_terrain(axes, terrain, box)
     if len(run.footprints):
         axes.plot(*run.footprints.T, "o", color=SWATH, ms=2.5, mew=0, alpha=0.3, rasterized=True)
         axes.plot([], [], color=SWATH, lw=7, alpha=0.6, label="Swath")
@@ -70,7 +70,7 @@ def _view(terrain: TerrainMap, run: Run) -> Box:
     return x - half, y - half, x + half, y + half
 
 
-def _draw_terrain(axes: Axes, terrain: TerrainMap, box: Box) -> None:
+def draw_terrain(axes: Axes, terrain: TerrainMap, box: Box) -> None:
     # Shading finer than the map would show its cells as facets.
     pixels = int(np.clip((box[2] - box[0]) / terrain.cell_size, 16, _PIXELS))
     heights = height_image(terrain, box, (pixels, pixels))

@@ -1,0 +1,112 @@
+"""A simulated autopilot flies on our position: `python -m benchmarks.closed_loop`.
+
+Real MAVLink over UDP on loopback, through the link and the pipeline that the nodes use, but in
+one process and on simulated time. GNSS stops after a minute.
+"""
+
+import argparse
+from contextlib import closing
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from epmf_tan.mavlink.inputs import LIVE_SETTINGS
+from epmf_tan.mavlink.link import Link
+from epmf_tan.mavlink.outgoing import Position, worst_sigma
+from epmf_tan.mavlink.simulated.autopilot import SimulatedAutopilot
+from epmf_tan.mavlink.simulated.port import LoopbackPort
+from epmf_tan.mavlink.telemetry import ARDUPILOT, PX4
+from epmf_tan.messages import Pipeline
+from epmf_tan.navigation import Navigator, Status
+from epmf_tan.settings import load_settings
+from epmf_tan.threads import use_one_blas_thread
+
+HOST_EPOCH_NS = 1_800_000_000 * 10**9
+
+
+def flight_settings(config="air", changes=()):
+    wind = {"motion.current_sigma": 5, "motion.current_drift": 0.003}
+    return load_settings(config, LIVE_SETTINGS | wind | {"start.wait": True} | dict(changes))
+
+
+class Loop:
+    """The simulated autopilot, the link and the navigator, a step at a time."""
+
+    def __init__(self, settings, firmware, seed, length):
+        self.port = LoopbackPort()
+        self.navigator = Navigator(settings)
+        self.autopilot = SimulatedAutopilot(self.navigator.terrain, firmware, seed, length)
+        self.link = Link(settings.updated({"mavlink.url": self.port.url}).mavlink)
+        self.pipeline = Pipeline(self.navigator)
+
+    def close(self):
+        for part in (self.link, self.port, self.navigator.terrain):
+            part.close()
+
+    def step(self, garble=lambda data: data):
+        self.port.send(garble(self.autopilot.step()))
+        now_s = self.autopilot.seconds
+        host_ns = HOST_EPOCH_NS + round(now_s * 1e9)
+        for role, message in self.link.poll(now_s, host_ns):
+            self.pipeline.push(role, message, now_s)
+        for output in self.pipeline.poll(now_s):
+            estimate = output.estimate
+            self.link.status, self.link.receiver = (
+                str(estimate.status),
+                str(self.navigator.receiver),
+            )
+            if estimate.status is Status.TRACKING:
+                place = self.navigator.terrain.frame.to_geographic(estimate.x, estimate.y)
+                sigma = worst_sigma(estimate.var_x, estimate.cov_xy, estimate.var_y)
+                self.link.offer(Position(estimate.stamp_ns, *place, sigma), now_s, host_ns)
+        self.port.serve(self.autopilot)
+
+
+def fly(settings, firmware, seed, length):
+    """The furthest and the RMS distance from the route, then the RMS error of what was sent after
+    GNSS, and the longest time in which nothing was."""
+    with closing(Loop(settings, firmware, seed, length)) as loop:
+        autopilot = loop.autopilot
+        step = loop.step if settings.mavlink.send_rate else autopilot.step
+        while not autopilot.has_landed:
+            step()
+    sent = [each for each in autopilot.received if each.seconds > autopilot.gnss_seconds]
+    times = [autopilot.gnss_seconds, *(each.seconds for each in sent), autopilot.seconds]
+    off_route = autopilot.off_route()
+    return max(off_route), rms(off_route), rms([each.error for each in sent]), np.diff(times).max()
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values))) if len(values) else np.nan
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--flights", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--kilometres", type=float, default=20.0)
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; -1 is one for each core")
+    parser.add_argument("--config", default="air")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    arguments = parser.parse_args()
+    use_one_blas_thread()
+    settings = flight_settings(arguments.config, (each.split("=") for each in arguments.set))
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.flights)
+    print("| Way | Within 150 m | Furthest from the route: median, worst | RMS |", end="")
+    print(" RMS error sent | Longest silence |\n|---|---|---|---|---|---|")
+    silent = settings.updated({"mavlink.send_rate": 0})
+    ways = {ARDUPILOT: (settings, ARDUPILOT), PX4: (settings, PX4), "Nothing sent": (silent, PX4)}
+    for name, way in ways.items():
+        flights = (delayed(fly)(*way, seed, 1000 * arguments.kilometres) for seed in seeds)
+        furthest, off_route, sent, silence = np.transpose(Parallel(arguments.jobs)(flights))
+        link = f"{rms(sent):.0f} m | {silence.max():.0f} s" if name in (ARDUPILOT, PX4) else " | "
+        print(
+            f"| {name} | {np.sum(furthest <= 150)} of {len(furthest)} "
+            f"| {np.median(furthest):.0f} m, {furthest.max():.0f} m | {rms(off_route):.0f} m "
+            f"| {link} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
