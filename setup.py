@@ -20,6 +20,7 @@ setup(
         (f"{SHARE}/launch", glob("launch/*.launch.py")),
         (f"{SHARE}/config", glob("config/*.yaml") + glob("config/*.rviz")),
         (f"{SHARE}/config/examples", glob("config/examples/*.yaml")),
+        (f"{SHARE}/config/faults", glob("config/faults/*.yaml")),
         (f"{SHARE}/maps", glob("maps/*.tif") + glob("maps/*.md")),
     ],
     install_requires=[

@@ -23,8 +23,24 @@ def demo_map() -> Path:
 
 
 def scenario_names() -> list[str]:
-    """The shipped configs; each is also a simulator scenario."""
-    return sorted(path.stem for path in (share_folder() / "config").glob("*.yaml"))
+    """The shipped configs, and then the faults; each is a simulator scenario."""
+    return list(_shipped())
+
+
+def _shipped() -> dict[str, Path]:
+    folders = share_folder() / "config", _faults_folder()
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+
+
+def _faults_folder() -> Path:
+    return share_folder() / "config" / "faults"
+
+
+def config_layers(name: str | Path) -> list[Path]:
+    """A config's files, of which later ones win: a shipped fault is laid over `air`."""
+    path = find_config(name)
+    is_fault = path.resolve() in map(Path.resolve, _faults_folder().glob("*.yaml"))
+    return [_shipped()["air"], path] if is_fault else [path]
 
 
 def find_config(name: str | Path) -> Path:
@@ -34,7 +50,7 @@ def find_config(name: str | Path) -> Path:
         return path
     stem = str(name).removesuffix(".yaml")
     if stem in scenario_names():
-        return share_folder() / "config" / f"{stem}.yaml"
+        return _shipped()[stem]
     raise SettingsError(
         f"no config file {name}; the shipped ones are {', '.join(scenario_names())}"
     )

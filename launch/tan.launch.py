@@ -17,7 +17,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from epmf_tan.resources import find_config, scenario_names, share_folder
+from epmf_tan.resources import config_layers, scenario_names, share_folder
 from epmf_tan.ros.common.launching import topics_to_play, write_rviz_config
 from epmf_tan.settings.files import load_layers
 from launch import LaunchDescription
@@ -74,12 +74,12 @@ def files_for(given):
         raise ValueError("give bag:= or mavlink:=, not both")
     if not (scenario or given["params_file"] or (given["bag"] and given["map"])):
         scenario = "air" if given["mavlink"] else "rw"
-    # launch_ros only warns about a missing file and runs on without it; find_config refuses.
+    # launch_ros only warns about a missing file and runs on without it; this refuses.
     files = given["params_file"]
     names = [scenario, *([files] if Path(files).is_file() else files.split(","))]
     if given["mavlink"]:
         names.append(share_folder() / "config" / "examples" / "mavlink.yaml")
-    return [str(find_config(name)) for name in names if name not in ("", "none")]
+    return [str(path) for name in names if name not in ("", "none") for path in config_layers(name)]
 
 
 def node(executable, parameters):

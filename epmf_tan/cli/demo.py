@@ -89,6 +89,6 @@ def _draw(terrain: "TerrainMap", track: Path, picture: Path, title: str) -> None
     from epmf_tan.ros.simulator.scorecard import read_track
 
     report = Report(terrain)
-    for estimate, truth in read_track(track):
-        report.add(estimate, truth)
+    for step in read_track(track):
+        report.add(*step)
     report.save(picture, title)

@@ -9,27 +9,15 @@ from epmf_tan.cli.options import add_run_flags, add_setting_flags, settings_from
 from epmf_tan.cli.progress import with_progress
 from epmf_tan.cli.replay import inputs_of
 from epmf_tan.logs.output import refuse_to_overwrite, whole_or_nothing
-from epmf_tan.settings import Settings, specs
-
-# A simulated bag has a level Range and Odometry, whatever sensors the config describes.
-_SENSOR_SETTINGS = (
-    "altitude_type",
-    "motion_type",
-    "attitude_type",
-    "twist_frame",
-    "axes",
-    "altitude_offset",
-    "range_topics",
-    "stamp_shifts",
-    "range_position",
-    "range_rotation",
-    "follow_fix",
-)
+from epmf_tan.resources import scenario_names
+from epmf_tan.settings import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", metavar="SCENARIO", help="rw, ct, air, ground, underwater or a parameter file"
+        "scenario",
+        metavar="SCENARIO",
+        help="a parameter file, or one of " + ", ".join(scenario_names()),
     )
     parser.add_argument(
         "--out",
@@ -69,13 +57,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _replay_command(arguments: argparse.Namespace, settings: Settings, as_csv: bool) -> list[str]:
+    from epmf_tan.simulation.feed import simulated_inputs
+
     words = ["epmf-tan", "replay", str(arguments.out), "--config", arguments.scenario]
     words += [word for path in arguments.map or () for word in ("--map", path)]
     words += ["--start", *arguments.start] if arguments.start else []
     words += ["--start-sigma", arguments.start_sigma] if arguments.start_sigma else []
     changes = [change for change in arguments.set if not change.startswith("simulation.")]
-    needed = {} if as_csv else {name: specs()[f"input.{name}"].default for name in _SENSOR_SETTINGS}
-    needed["range_type"] = "range" if settings.simulation.clearance > 0 else "none"
+    needed = simulated_inputs(settings)
+    if as_csv:
+        needed = {"range_type": needed["range_type"]}
     changes += [
         f"input.{name}={list(value) if isinstance(value, tuple) else value}"
         for name, value in needed.items()

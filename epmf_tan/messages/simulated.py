@@ -1,23 +1,79 @@
 """Fills default-constructed messages with simulated readings, for the bag writer and the node."""
 
+import array
+import math
+from collections.abc import Callable
 from typing import Any
 
-from epmf_tan.messages.readings import SECOND
-from epmf_tan.navigation.records import Pair
+import numpy as np
+from numpy.typing import NDArray
+
+from epmf_tan.messages.readings import SECOND, Points
+from epmf_tan.messages.rotations import Vector
+from epmf_tan.navigation.records import Fix, Pair
 
 _MAX_RANGE = 100_000.0
+_FLOAT32, _KNOWN_COVARIANCE, _BOTTOM_TRACK = 7, 3, 1
 
 
-def fill_range(message: Any, stamp_ns: int, distance: float) -> Any:
-    """A `Range` that looks straight down."""
-    _fill_header(message, stamp_ns, "altimeter")
+def fill_range(message: Any, stamp_ns: int, distance: float, frame: str = "altimeter") -> Any:
+    """A `Range`, which looks straight down unless it is mounted otherwise."""
+    _fill_header(message, stamp_ns, frame)
     message.max_range, message.range = _MAX_RANGE, float(distance)
     return message
 
 
-def fill_odometry(message: Any, stamp_ns: int, altitude: float, velocity: Pair | None) -> Any:
-    """An `Odometry` that faces east, so that its twist is east and north. It holds no x or y."""
+def fill_scan(message: Any, stamp_ns: int, rays: Points, ranges: Points) -> Any:
+    """A `LaserScan` of evenly spaced rays."""
+    _fill_header(message, stamp_ns, "sonar")
+    first, last = (math.atan2(ray[1], ray[0]) for ray in (rays[0], rays[-1]))
+    message.angle_min, message.angle_max, message.range_max = first, last, _MAX_RANGE
+    message.angle_increment = (last - first) / max(len(rays) - 1, 1)
+    _fill_sequence(message, "ranges", ranges.astype(np.float32))
+    return message
+
+
+def fill_cloud(message: Any, stamp_ns: int, points: Points, blank: Callable[[str], Any]) -> Any:
+    """A `PointCloud2`. `blank` makes a message of a named type."""
+    _fill_header(message, stamp_ns, "lidar")
+    message.fields = [blank("sensor_msgs/msg/PointField") for _ in "xyz"]
+    for index, field in enumerate(message.fields):
+        field.name, field.offset, field.datatype, field.count = "xyz"[index], 4 * index, _FLOAT32, 1
+    message.height, message.width = 1, len(points)
+    message.point_step, message.row_step = 12, 12 * len(points)
+    _fill_sequence(message, "data", points.astype("<f4").ravel().view(np.uint8))
+    return message
+
+
+def fill_dvl(message: Any, stamp_ns: int, rays: Points, ranges: Points, velocity: Vector) -> Any:
+    """A `Dvl` that tracks the bottom. The rays and the velocity are along its own axes."""
+    _fill_header(message, stamp_ns, "dvl")
+    message.velocity_mode, message.beam_ranges_valid = _BOTTOM_TRACK, True
+    message.num_good_beams = int(np.isfinite(ranges).sum())
+    message.range[:] = np.nan_to_num(ranges, nan=-1.0)
+    fields = message.velocity, *message.beam_unit_vec
+    for field, vector in zip(fields, (velocity, *rays), strict=True):
+        field.x, field.y, field.z = map(float, vector)
+    return message
+
+
+def fill_fix(message: Any, stamp_ns: int, fix: Fix, altitude: float) -> Any:
+    """A `NavSatFix` from the body's origin."""
+    _fill_header(message, stamp_ns, "base_link")
+    message.status.status, message.position_covariance_type = 0, _KNOWN_COVARIANCE
+    message.latitude, message.longitude, message.altitude = map(float, (*fix[:2], altitude))
+    east, crossed, north = fix[2:]
+    message.position_covariance[:] = east, crossed, 0, crossed, north, 0, 0, 0, east + north
+    return message
+
+
+def fill_odometry(
+    message: Any, stamp_ns: int, altitude: float, velocity: Pair | None, yaw: float = 0.0
+) -> Any:
+    """A level `Odometry` with a velocity forward and left. It holds no x or y."""
     _fill_pose(message, stamp_ns, "odom", (0.0, 0.0, altitude))
+    orientation = message.pose.pose.orientation
+    orientation.z, orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
     linear = message.twist.twist.linear
     linear.x, linear.y = map(float, velocity or (0.0, 0.0))
     return message
@@ -35,6 +91,12 @@ def _fill_pose(message: Any, stamp_ns: int, frame: str, place: tuple[float, floa
     pose = message.pose.pose
     pose.position.x, pose.position.y, pose.position.z = map(float, place)
     pose.orientation.w = 1.0
+
+
+def _fill_sequence(message: Any, name: str, values: NDArray[Any]) -> None:
+    """rosbags holds a sequence as a NumPy array, and rclpy as one of the standard library."""
+    is_numpy = isinstance(getattr(message, name), np.ndarray)
+    setattr(message, name, values if is_numpy else array.array(values.dtype.char, values.tobytes()))
 
 
 def _fill_header(message: Any, stamp_ns: int, frame: str) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import yaml
 
 from epmf_tan.errors import SettingsError
-from epmf_tan.resources import find_config
+from epmf_tan.resources import config_layers
 from epmf_tan.settings.catalogue import Settings, spec_of
 from epmf_tan.text import UNDECODED, open_text
 
@@ -40,7 +40,8 @@ def load_settings(
     changes = {k: v for k, v in (overrides or {}).items() if not is_ros_parameter(k)}
     if not config:
         return Settings().updated(changes)
-    path = find_config(config)
+    *bases, path = config_layers(config)
+    beneath = {name: entry.value for base in bases for name, entry in _read(base).items()}
     entries = {k: v for k, v in _read(path).items() if not (is_ros_parameter(k) or k in changes)}
     for name, entry in entries.items():
         try:
@@ -48,7 +49,8 @@ def load_settings(
         except SettingsError as error:
             raise SettingsError(f"{path}, line {entry.line}: {error}") from error
     try:
-        return Settings().updated({name: entry.value for name, entry in entries.items()} | changes)
+        own = {name: entry.value for name, entry in entries.items()}
+        return Settings().updated(beneath | own | changes)
     except SettingsError as error:
         named = re.findall(r"\w+\.\w+", str(error))
         lines = [entries[name].line for name in named if name in entries]
@@ -59,7 +61,7 @@ def load_settings(
 
 def load_layers(configs: Iterable[str | Path], overrides: Mapping[str, object]) -> Settings:
     """Several files as a node takes them: later ones win, and the overrides win over all."""
-    layers = (_read(find_config(config)).items() for config in configs)
+    layers = (_read(path).items() for config in configs for path in config_layers(config))
     values = {name: entry.value for layer in layers for name, entry in layer}
     return load_settings(None, {**values, **overrides})
 

@@ -26,6 +26,17 @@ class SimulationSettings(Group):
     clearance: float = setting(
         500.0, "Mean height above the terrain; 0 is a ground vehicle, with no range.", "m", 0, 2e4
     )
+    beams: int = setting(
+        0,
+        "Beams that are cast at the terrain, as `input.range_type` would carry them. 0 is one"
+        " level altimeter.",
+        "",
+        0,
+        10_000,
+    )
+    beam_angle: float = setting(
+        50.0, "From the axis of a fan, a cloud or a `Dvl` to its outermost beams.", "°", 1, 85
+    )
     range_sigma: float = setting(3.0, "Vehicle: noise of the range.", "m", 0, 1e3)
     wild_share: float = setting(0.0, "Vehicle: share of ranges that are wild.", "", 0, 1)
     altitude_sigma: float = setting(0.5, "Vehicle: noise of the altitude.", "m", 0, 1e3)
@@ -61,6 +72,8 @@ class SimulationSettings(Group):
     def check(self) -> None:
         if self.fault in ("outage", "pull", "jump") and not self.fix_sigma:
             raise SettingsError(f"simulation.fault {self.fault} needs a simulation.fix_sigma")
+        if self.beams and not self.clearance:
+            raise SettingsError("simulation.beams needs a simulation.clearance above 0")
         for name in ("velocity", "current"):
             if len(getattr(self, name)) != 2:
                 raise SettingsError(f"simulation.{name} must be [east, north]")

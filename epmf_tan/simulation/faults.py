@@ -34,6 +34,11 @@ class Faults:
         run = self._run
         return run.fault if 0 < seconds - run.fault_begins <= (run.fault_lasts or math.inf) else ""
 
+    def turn(self, seconds: float) -> float:
+        """What the fault adds to the odometry's heading."""
+        is_turned = self._active(seconds) == "turn"
+        return math.copysign(self._size, self.direction.imag) if is_turned else 0.0
+
     def odometry(self, seconds: float, measured: Pair | None) -> Pair | None:
         if measured is None:
             return None
@@ -44,7 +49,7 @@ class Faults:
             "stop": 0j,
             "freeze": self._frozen,
             "slip": velocity * self._size,
-            "turn": velocity * cmath.rect(1.0, math.copysign(self._size, self.direction.imag)),
+            "turn": velocity * cmath.rect(1.0, self.turn(seconds)),
             "wind": velocity - self._size * self.direction,
         }.get(fault, velocity)
         return velocity.real, velocity.imag

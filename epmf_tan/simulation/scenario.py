@@ -12,6 +12,7 @@ from epmf_tan.navigation.records import Fix, Pair, Record
 from epmf_tan.navigation.start import configured_prior
 from epmf_tan.settings import Settings
 from epmf_tan.simulation.faults import Faults
+from epmf_tan.simulation.sonar import Ping, Sonar
 from epmf_tan.simulation.worlds import ModelWorld, VehicleWorld, draw_start
 from epmf_tan.terrain import TerrainMap
 
@@ -32,10 +33,15 @@ class Sample(NamedTuple):
     """The true state, in the paper's order."""
     height: float | None
     fix: Fix | None = None
+    ping: Ping | None = None
+    """Stands in for the range and the height, with `simulation.beams`."""
 
     def record(self) -> Record:
         """What the navigator may know."""
-        return Record(self.stamp_ns, self.velocity, self.height, self.altitude, fix=self.fix)
+        beams = self.ping.footprints if self.ping else None
+        return Record(
+            self.stamp_ns, self.velocity, self.height, self.altitude, fix=self.fix, beams=beams
+        )
 
 
 def simulate(settings: Settings, terrain: TerrainMap) -> Iterator[Sample]:
@@ -53,11 +59,17 @@ def simulate(settings: Settings, terrain: TerrainMap) -> Iterator[Sample]:
     error = settings.simulation.start_error * faults.direction
     state[:2] += error.real, error.imag
     kind = ModelWorld if settings.simulation.world == "model" else VehicleWorld
-    return _samples(settings, terrain, kind(settings, terrain, motion, state, generator), faults)
+    world = kind(settings, terrain, motion, state, generator)
+    sonar = Sonar(settings, terrain) if settings.simulation.beams else None
+    return _samples(settings, terrain, world, faults, sonar)
 
 
 def _samples(
-    settings: Settings, terrain: TerrainMap, world: ModelWorld | VehicleWorld, faults: Faults
+    settings: Settings,
+    terrain: TerrainMap,
+    world: ModelWorld | VehicleWorld,
+    faults: Faults,
+    sonar: Sonar | None,
 ) -> Iterator[Sample]:
     run = settings.simulation
     altitude = ground = math.nan
@@ -78,7 +90,11 @@ def _samples(
         measured, distance = world.sense(altitude, ground)
         reading: float | None = None
         height: float | None = None
-        if run.clearance == 0:
+        ping: Ping | None = None
+        if sonar:
+            yaw, measured_yaw = world.yaws()
+            ping = sonar.ping((x, y, altitude), yaw, measured_yaw + faults.turn(seconds))
+        elif run.clearance == 0:
             height = measured = measured - distance
         elif distance > 0 and not math.isnan(mapped):
             reading = float(np.float32(distance))
@@ -94,4 +110,5 @@ def _samples(
             world.true_state(),
             height,
             faults.fix(seconds, x, y),
+            ping,
         )

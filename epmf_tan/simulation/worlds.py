@@ -47,6 +47,10 @@ class World:
     def _prepare(self) -> None:
         raise NotImplementedError
 
+    def yaws(self) -> Pair:
+        """Where the vehicle faces, anticlockwise from east: in truth, and by its odometry."""
+        raise NotImplementedError
+
     def true_state(self) -> tuple[float, ...]:
         return tuple(self.state[self._motion.paper_order].tolist())
 
@@ -60,6 +64,10 @@ class ModelWorld(World):
     def _prepare(self) -> None:
         self._noise = height_noise(self._settings.height)
         self._first_altitude: float | None = None
+
+    def yaws(self) -> Pair:
+        east, north = self.odometry or self.state[2:4].tolist()
+        return math.atan2(north, east), math.atan2(north, east)
 
     def advance(self) -> Pair | None:
         velocity = complex(*self._run.velocity) * self._to_frame()
@@ -91,6 +99,10 @@ class VehicleWorld(World):
         self._bias = self._run.altitude_bias
         self._map_error = self._generator.normal(0.0, self._run.map_error_sigma)
         self.odometry = self._measure_velocity()
+
+    def yaws(self) -> Pair:
+        yaw = cmath.phase(self._velocity - complex(*self._run.current))
+        return yaw, yaw + math.radians(self._run.odometry_heading)
 
     def _wander(self, value: float, sigma: float, length: float) -> float:
         """One period of a Gauss-Markov process that forgets over a distance."""

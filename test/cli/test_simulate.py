@@ -1,10 +1,16 @@
 import os
 import shlex
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from epmf_tan.cli.main import main
+from epmf_tan.logs.opening import open_recording
+from epmf_tan.navigation import open_terrain
+from epmf_tan.settings import load_settings
+from epmf_tan.simulation import simulate
 from test.cli.test_replay import refusal, rows_of
 
 
@@ -24,7 +30,12 @@ def simulate_and_replay(command, capsys):
 
 @pytest.mark.parametrize(
     ("scenario", "readings"),
-    [("rw", "vx,vy,altitude,range"), ("ct", "altitude,range"), ("ground", "vx,vy,altitude")],
+    [
+        ("rw", "vx,vy,altitude,range"),
+        ("ct", "altitude,range"),
+        ("ground", "vx,vy,altitude"),
+        ("spoof", "vx,vy,altitude,range,fix_lat,fix_lon,fix_sigma"),
+    ],
 )
 def test_a_log_has_the_scenarios_columns_and_steps(scenario, readings):
     assert main(["simulate", scenario, "--out", "log.csv", "--steps", "7"]) == 0
@@ -54,6 +65,7 @@ def test_the_seed_decides_the_run():
         ),
         ("ground --steps 300", "bag.db3"),
         ("underwater --steps 300", "bag.mcap"),
+        ("spoof --steps 200 --set simulation.fault_begins=1", "bag.mcap"),
     ],
 )
 def test_a_bag_replays_exactly_as_the_csv(run, bag, capsys):
@@ -62,6 +74,29 @@ def test_a_bag_replays_exactly_as_the_csv(run, bag, capsys):
     assert simulate_and_replay(f"{run} --out {bag}", capsys) == from_csv
     assert "RMSE" in from_csv[1]
     assert sorted(os.listdir()) == [bag, "estimates.csv", "log.csv"]
+
+
+@pytest.mark.parametrize(
+    ("config", "changes"),
+    [
+        ("multibeam", {}),
+        ("multibeam", {"input.range_type": "point_cloud", "input.range_position": [1, 2, 3]}),
+        ("multibeam", {"input.range_topics": ["a", "b"], "input.range_rotation": [9, 85, 0]}),
+        ("dvl", {"simulation.fault": "turn", "simulation.fault_begins": 9}),
+        ("dvl", {"input.range_type": "dvl", "input.motion_type": "dvl"}),
+    ],
+)
+@pytest.mark.parametrize("out", ["log.csv", "bag.mcap"])
+def test_a_recording_holds_the_simulated_beams(config, changes, out):
+    pytest.importorskip("rosbags", reason="bags need rosbags")
+    changes = {"simulation.steps": 10, **changes}
+    flags = [word for name, value in changes.items() for word in ("--set", f"{name}={value}")]
+    assert main(["simulate", config, "--out", out, *flags]) == 0
+    settings = load_settings(config, changes)
+    with open_terrain(settings) as terrain, closing(open_recording(Path(out), settings)) as log:
+        for sample, row in zip(simulate(settings, terrain), log.read(), strict=True):
+            assert np.allclose(row.record.beams, sample.ping.footprints, atol=1e-3)
+            assert row.record.velocity == pytest.approx(sample.velocity)
 
 
 def test_an_existing_folder_is_left_alone(capsys):
@@ -73,4 +108,4 @@ def test_an_existing_folder_is_left_alone(capsys):
 
 
 def test_an_unknown_scenario_lists_the_known_ones(capsys):
-    assert "ct, ground, rw" in refusal("simulate walk --out log.csv", capsys)
+    assert "ct, dvl, ground" in refusal("simulate walk --out log.csv", capsys)

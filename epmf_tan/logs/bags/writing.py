@@ -10,11 +10,10 @@ import numpy as np
 from epmf_tan.errors import LogError
 from epmf_tan.logs.bags.bag import absolute, require_rosbags, typestore
 from epmf_tan.logs.output import whole_or_nothing
-from epmf_tan.messages.simulated import fill_odometry, fill_range, fill_truth
 from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample
+from epmf_tan.simulation.feed import OWN_TOPICS, Feed
 
-_RANGE, _ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
 # rosbags opens SQLite files by an address in which it does not escape these.
 _URI_LETTERS = frozenset("?#%")
 
@@ -40,27 +39,17 @@ def write_bag(path: Path, samples: Iterable[Sample], settings: Settings) -> None
 
 
 def _write_samples(writer: Any, samples: Iterable[Sample], settings: Settings) -> None:
-    store, names = typestore("jazzy"), settings.input
-    topics = [(names.odometry_topic, _ODOMETRY), (names.truth_topic, _ODOMETRY)]
-    topics += [(names.range_topic, _RANGE)] * (settings.simulation.clearance > 0)
-    if len({absolute(topic) for topic, _ in topics}) < len(topics):
-        raise LogError("the odometry, the range and the truth each need a topic of their own")
+    store, feed = typestore("jazzy"), Feed(settings, blank_message)
+    if len(set(map(absolute, feed.topics))) < len(feed.topics):
+        raise LogError(OWN_TOPICS)
     connections = {
         topic: writer.add_connection(absolute(topic), kind, typestore=store)
-        for topic, kind in topics
+        for topic, kind in feed.topics.items()
     }
-    odometry, truth, distance = (blank_message(kind) for kind in (_ODOMETRY, _ODOMETRY, _RANGE))
     for sample in samples:
-        stamp, place = sample.stamp_ns, (sample.true_x, sample.true_y, sample.altitude)
-        messages = {
-            names.truth_topic: fill_truth(truth, stamp, settings.node.map_frame, *place),
-            names.odometry_topic: fill_odometry(odometry, stamp, sample.altitude, sample.velocity),
-        }
-        if sample.range is not None:
-            messages[names.range_topic] = fill_range(distance, stamp, sample.range)
-        for topic, message in messages.items():
+        for topic, message in feed.messages(sample):
             data = store.serialize_cdr(message, message.__msgtype__)
-            writer.write(connections[topic], stamp, data)
+            writer.write(connections[topic], sample.stamp_ns, data)
 
 
 def blank_message(message_type: str, distribution: str = "jazzy") -> Any:
@@ -72,8 +61,11 @@ def blank_message(message_type: str, distribution: str = "jazzy") -> Any:
             return blank_message(detail, distribution)
         if kind.name == "BASE":
             return "" if detail[0] == "string" else 0
-        (_, (element, _)), length = detail
-        return np.zeros(length if kind.name == "ARRAY" else 0, element)
+        (inner, element), length = detail
+        length *= kind.name == "ARRAY"
+        if inner.name == "NAME":
+            return [blank(inner, element) for _ in range(length)]
+        return np.zeros(length, element[0])
 
     fields = store.fielddefs[message_type][1]
     return store.types[message_type](**{name: blank(*field) for name, field in fields})

@@ -7,25 +7,25 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.executors import Executor
 from rclpy.node import Node
-from sensor_msgs.msg import Range
 from std_msgs.msg import String
 
 from epmf_tan.errors import SettingsError, TanError
 from epmf_tan.messages.conversion import stamp_of
-from epmf_tan.messages.simulated import fill_odometry, fill_range, fill_truth
-from epmf_tan.navigation import Estimate, Navigator, Status, open_terrain
-from epmf_tan.navigation.records import Pair
+from epmf_tan.messages.rotations import yaw_of
+from epmf_tan.navigation import Estimate, Navigator, Record, Status, open_terrain
+from epmf_tan.navigation.records import Pair, Receiver
 from epmf_tan.ros.common import topics
 from epmf_tan.ros.common.discovery import await_navigator, navigator_name
 from epmf_tan.ros.common.parameters import Parameters
 from epmf_tan.ros.common.start_and_stop import StopSignal
-from epmf_tan.ros.simulator.scorecard import Scorecard
+from epmf_tan.ros.navigator.inputs import message_class
+from epmf_tan.ros.simulator.scorecard import Scorecard, Step
 from epmf_tan.settings import Settings
 from epmf_tan.simulation import Sample, simulate
+from epmf_tan.simulation.feed import Feed, simulated_inputs
 
 _SPIN_SECONDS = 0.02
 _QUIET_WAIT_SECONDS = 3.0
@@ -33,12 +33,14 @@ _PATIENCE_SECONDS = 60.0
 _AUDIENCE_SECONDS = 10.0
 # However high the speedup, a run gets no more samples than this ahead of its navigator.
 _MOST_AHEAD = 100
-_SIMULATED_INPUTS = {
-    "input.range_type": ("range", "none"),
-    "input.altitude_type": ("odometry",),
-    "input.motion_type": ("odometry",),
-    "input.attitude_type": ("odometry", "none"),
-    "input.axes": ("enu",),
+# Inputs that must be as simulated, and the other values with which a navigator still runs.
+_ALSO_READ = {
+    "range_type": ("range", "none"),
+    "range_topics": (),
+    "altitude_type": (),
+    "motion_type": (),
+    "attitude_type": ("none",),
+    "axes": (),
 }
 
 
@@ -51,9 +53,13 @@ class SimulatorNode(Node):  # type: ignore[misc]
         self._settings = Parameters(self, lambda: "the simulator has started").settings()
         _require_simulated_inputs(self._settings)
         names, qos = self._settings.input, topics.queued("reliable", 1000)
-        self._odometry = self.create_publisher(Odometry, names.odometry_topic, qos)
-        self._range = self.create_publisher(Range, names.range_topic, qos)
-        self._truth = self.create_publisher(Odometry, names.truth_topic, qos)
+        self._feed = Feed(self._settings, lambda kind: message_class(kind)())
+        self._outlets = {
+            topic: self.create_publisher(message_class(kind), topic, qos)
+            for topic, kind in self._feed.topics.items()
+        }
+        self._odometry = self._outlets[names.odometry_topic]
+        self.create_subscription(String, topics.RECEIVER, self._on_receiver, topics.LATCHED)
         self.create_subscription(String, topics.STATUS, self._on_status, topics.LATCHED)
         pose_qos = topics.queued(self._settings.node.output_reliability, 1000)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._on_pose, pose_qos)
@@ -65,6 +71,7 @@ class SimulatorNode(Node):  # type: ignore[misc]
         )
         self._pose_listeners = 1
         self._status: Status | None = None
+        self._receiver = Receiver.ABSENT
         self._has_navigator = False
         self._unanswered: deque[tuple[Sample, Pair]] = deque()
 
@@ -81,7 +88,7 @@ class SimulatorNode(Node):  # type: ignore[misc]
                     self._spin(min(rest_s, _SPIN_SECONDS))
                 due_s += settings.simulation.period / speedup if speedup else 0.0
                 if self._has_navigator:
-                    reckoning = reckoner.step(sample.record()._replace(height=None))
+                    reckoning = reckoner.step(Record(sample.stamp_ns, sample.velocity))
                     self._unanswered.append((sample, reckoning.dead_reckoning))
                 self._publish(sample)
                 self._await_poses(_MOST_AHEAD if speedup else 0)
@@ -134,13 +141,8 @@ class SimulatorNode(Node):  # type: ignore[misc]
         self._stop.check()
 
     def _publish(self, sample: Sample) -> None:
-        stamp, frame = sample.stamp_ns, self._settings.node.map_frame
-        # The odometry goes last, since it is what sets the navigator going.
-        if sample.range is not None:
-            self._range.publish(fill_range(Range(), stamp, sample.range))
-        self._odometry.publish(fill_odometry(Odometry(), stamp, sample.altitude, sample.velocity))
-        place = sample.true_x, sample.true_y, sample.altitude
-        self._truth.publish(fill_truth(Odometry(), stamp, frame, *place))
+        for topic, message in self._feed.messages(sample):
+            self._outlets[topic].publish(message)
         self._stop.check()
 
     def _await_poses(self, most_unanswered: int) -> None:
@@ -156,7 +158,7 @@ class SimulatorNode(Node):  # type: ignore[misc]
 
     def _await_delivery(self) -> None:
         """Give a recorder its chance to acknowledge the last messages."""
-        for publisher in (self._odometry, self._range, self._truth):
+        for publisher in self._outlets.values():
             publisher.wait_for_all_acked(Duration(seconds=0.3))
 
     def _on_diagnostics(self, message: Any) -> None:
@@ -168,6 +170,9 @@ class SimulatorNode(Node):  # type: ignore[misc]
 
     def _on_status(self, message: Any) -> None:
         self._status = Status(message.data)
+
+    def _on_receiver(self, message: Any) -> None:
+        self._receiver = Receiver(message.data)
 
     def _on_pose(self, message: Any) -> None:
         stamp_ns = stamp_of(message)
@@ -181,13 +186,18 @@ class SimulatorNode(Node):  # type: ignore[misc]
                     status=self._status or Status.SEARCHING,
                     dead_reckoning=reckoning,
                 )
-                self._scorecard.add(estimate, (sample.true_x, sample.true_y))
+                facing, truth = message.pose.pose.orientation, (sample.true_x, sample.true_y)
+                yaw = yaw_of((facing.x, facing.y, facing.z, facing.w))
+                turn = yaw - sample.ping.yaw if sample.ping else 0.0
+                self._scorecard.add(Step(estimate, truth, sample.record(), self._receiver, turn))
 
 
 def _require_simulated_inputs(settings: Settings) -> None:
-    for name, allowed in _SIMULATED_INPUTS.items():
-        if settings.value(name) not in allowed:
+    sent = simulated_inputs(settings)
+    for name, also_read in _ALSO_READ.items():
+        value = getattr(settings.input, name)
+        if value not in (sent.get(name, value), *also_read):
             raise SettingsError(
-                f"the simulator cannot feed {name} = {settings.value(name)}; "
+                f"the simulator cannot feed input.{name} = {value}; "
                 "to navigate on real sensors, launch with scenario:=none"
             )
