@@ -13,6 +13,7 @@ from sensor_msgs.msg import NavSatFix
 from epmf_tan.resources import demo_map, share_folder
 from epmf_tan.ros.common.filling import fill_header
 from epmf_tan.settings import load_settings, specs
+from test.messages import rig as make
 from test.ros.flights import SECOND, cruise
 
 
@@ -63,3 +64,12 @@ def test_the_mavros_example_takes_the_distance_sensor_and_sends_nothing_back():
     assert example("mavros")["input.range_topic"] == "/mavros/rangefinder_pub"
     files = [*share_folder().glob("config/examples/*"), *share_folder().glob("docs/*.md")]
     assert not any(":=/mavros/vision_pose" in file.read_text(encoding="utf-8") for file in files)
+
+
+def test_when_the_autopilot_stops_its_odometry_the_mavros_example_gives_no_fix(rig):
+    rig.configure("air", example("mavros") | {"map.path": str(demo_map())})
+    sent = [make.fix(0, 36.25, -84.3), make.odometry(0, frames=("map", "base_link"))]
+    rig.play([*sent, *(make.distance(t) for t in range(9))])
+    assert rig.fixes[-1].status.status < 0
+    report = rig.diagnostics(lambda values: "local_position/odom" in values["missing_inputs"])
+    assert report["status"] == "coasting"

@@ -66,6 +66,7 @@ def test_the_navigator_alone_takes_the_users_file_and_nothing_of_rw(launch, ros,
         (("params_file:=missing.yaml",), "missing.yaml"),
         (("scenario:=walk",), "scenario must be"),
         (("bag:=missing",), "no bag at missing"),
+        (("bag:=own.yaml",), "--clock --topics /odom /range /initialpose /tf_static'"),
         (("bag:=own.yaml", "mavlink:=udpin:127.0.0.1:14550"), "not both"),
     ],
 )

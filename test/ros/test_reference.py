@@ -2,9 +2,12 @@
 
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import yaml
 
 from epmf_tan.settings import specs
@@ -43,3 +46,10 @@ def test_package_xml_depends_on_every_ros_package_that_the_nodes_import():
     imported = set(re.findall(r"from (\w+)\.(?:msg|srv) import", node_sources()))
     assert imported | {"rclpy"} <= {each.text for each in manifest.iter("exec_depend")}
     assert f'version="{manifest.findtext("version")}"' in text_of("setup.py")
+
+
+def test_the_advised_pip_line_holds_numpy_at_the_installed_version():
+    (line,) = re.findall(r"```sh\n([^`]*pip install[^`]*)```", text_of("docs/integration.md"))
+    shown = line.replace("pip install", "echo").replace("python3", f"'{sys.executable}'")
+    words = subprocess.check_output(shown, shell=True, text=True).split()
+    assert {"numba", f"numpy=={np.__version__}"} <= set(words)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import yaml
 
+from epmf_tan.logs.bags.bag import absolute
 from epmf_tan.messages import STATIC_FRAMES, input_topics
 from epmf_tan.navigation import open_terrain
 from epmf_tan.resources import share_folder
@@ -12,8 +13,7 @@ from epmf_tan.settings import Settings
 
 def topics_to_play(settings: Settings) -> list[str]:
     """The inputs alone: an old /tf would fight ours, and old setpoints could move a vehicle."""
-    names = [each.topic for each in (*input_topics(settings), STATIC_FRAMES)]
-    return ["/" + name.replace("~", "tan_node", 1).lstrip("/") for name in names]
+    return [absolute(each.topic) for each in (*input_topics(settings), STATIC_FRAMES)]
 
 
 def write_rviz_config(settings: Settings, path: Path) -> None:

@@ -7,12 +7,12 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 
 from epmf_tan.errors import SettingsError
 from epmf_tan.messages import STATIC_FRAMES, InputTopic, Pipeline, input_topics
 from epmf_tan.ros.common import topics
 from epmf_tan.ros.common.throttled_log import ThrottledLog
+from epmf_tan.ros.navigator.decoding import Decoder
 from epmf_tan.ros.navigator.echo import EchoGuard
 from epmf_tan.ros.navigator.waiting import TakenByHand
 from epmf_tan.settings import Settings
@@ -34,23 +34,24 @@ class Inputs:
         self._pipeline = pipeline
         self._echo = echo
         self._log = log
-        self._topics = [(each, message_class(each.message_type)) for each in input_topics(settings)]
+        self._topics = input_topics(settings)
+        self._decoders = {each.role: _decoder(each) for each in self._topics}
         self._group = TakenByHand()
         self._subscriptions: dict[str, Any] = {}
 
     def open(self) -> None:
         self._learn_static_frames()
-        for topic, kind in self._topics:
-            self._subscribe(topic, kind, self._qos_for(topic))
+        for topic in self._topics:
+            self._subscribe(topic, self._qos_for(topic))
 
     def suit_publishers(self) -> None:
         """Subscribe anew wherever the publishers now call for another reliability."""
-        for topic, kind in self._topics:
+        for topic in self._topics:
             subscription, qos = self._subscriptions[topic.role], self._qos_for(topic)
             if qos.reliability != subscription.qos_profile.reliability:
                 self.drain()
                 self._node.destroy_subscription(subscription)
-                self._subscribe(topic, kind, qos)
+                self._subscribe(topic, qos)
 
     def close(self) -> None:
         while self._subscriptions:
@@ -58,7 +59,7 @@ class Inputs:
 
     def topic_names(self) -> dict[str, str]:
         """The topic of each of the settings' roles, after remapping."""
-        return {each.role: self._subscriptions[each.role].topic_name for each, _ in self._topics}
+        return {each.role: self._subscriptions[each.role].topic_name for each in self._topics}
 
     def drain(self) -> None:
         """Take all that waits, in the order in which it came."""
@@ -92,7 +93,8 @@ class Inputs:
                 reliability = "reliable"
         return topics.queued(reliability, depth)
 
-    def _subscribe(self, topic: InputTopic, kind: Any, qos: QoSProfile) -> None:
+    def _subscribe(self, topic: InputTopic, qos: QoSProfile) -> None:
+        kind = self._decoders[topic.role].kind
         self._subscriptions[topic.role] = self._node.create_subscription(
             kind, topic.topic, lambda _: None, qos, callback_group=self._group, raw=True
         )
@@ -100,11 +102,11 @@ class Inputs:
     def _learn_static_frames(self) -> None:
         """Before any sensor is heard: the first heights weigh most, and need their mountings."""
         try:
-            kind = message_class(STATIC_FRAMES.message_type)
+            self._decoders[STATIC_FRAMES.role] = _decoder(STATIC_FRAMES)
         except SettingsError:
             self._log.once("tf_static", "tf2_msgs is not installed: /tf_static gives no mountings")
             return
-        self._subscribe(STATIC_FRAMES, kind, _STATIC_QOS)
+        self._subscribe(STATIC_FRAMES, _STATIC_QOS)
         counts, key = self._pipeline.counts, f"{STATIC_FRAMES.role}_received"
         name = self._subscriptions[STATIC_FRAMES.role].topic_name
         expected = counts[key] + self._node.count_publishers(name)
@@ -115,7 +117,7 @@ class Inputs:
 
     def _push(self, role: str, data: bytes) -> None:
         try:
-            message = deserialize_message(data, self._subscriptions[role].msg_type)
+            message = self._decoders[role].decode(data)
         except (RuntimeError, ValueError, AssertionError) as error:
             self.counts[f"{role}_unreadable"] += 1
             self._log.warning(f"{role} unreadable", f"dropped an unreadable {role}: {error}")
@@ -127,12 +129,15 @@ class Inputs:
             self._pipeline.push(role, message, time.monotonic())
 
 
+def _decoder(topic: InputTopic) -> Decoder:
+    return Decoder(topic.message_type, message_class(topic.message_type))
+
+
 def message_class(message_type: str) -> Any:
     """The class of a type name such as sensor_msgs/msg/Range."""
     package, _, name = message_type.split("/")
     try:
         return getattr(importlib.import_module(f"{package}.msg"), name)
     except ImportError as error:
-        raise SettingsError(
-            f"a {name} input needs the ROS package {package}: install it"
-        ) from error
+        text = f"a {name} input needs the ROS package {package}: install it"
+        raise SettingsError(text) from error

@@ -5,12 +5,16 @@ all that the node does with a message. So the node waits by itself and takes its
 calls on the executor only for the rest: services, /clock and QoS events.
 """
 
+import time
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
+
+# A dozen services make a wait three times as dear, so while messages flow it is done this seldom.
+_SERVICES_PERIOD = 0.03
 
 
 class TakenByHand(ReentrantCallbackGroup):  # type: ignore[misc]
@@ -23,26 +27,28 @@ class TakenByHand(ReentrantCallbackGroup):  # type: ignore[misc]
 class Waiter:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._sizes = (0, 0)
+        self._room = 0
         self._wait_set: Any = None
+        self._services_due_s = 0.0
 
     def wait(self, seconds: float) -> bool:
         """Until a message or a request comes. Returns whether one is for the executor."""
-        subscriptions, services = list(self._node.subscriptions), list(self._node.services)
-        if self._sizes != (len(subscriptions), len(services)):
-            self.close()
-            self._sizes = len(subscriptions), len(services)
-            self._wait_set = rclpy_implementation.WaitSet(
-                len(subscriptions), 0, 0, 0, len(services), 0, self._node.context.handle
-            )
-        wait_set = self._wait_set
-        wait_set.clear_entities()
+        subscriptions, services = list(self._node.subscriptions), []
+        if subscriptions and (pause_s := self._services_due_s - time.monotonic()) > 0:
+            seconds = min(seconds, pause_s)
+        else:
+            services = list(self._node.services)
+        wait_set = self._cleared(max(len(subscriptions), len(services)))
         for service in services:
             wait_set.add_service(service.handle)
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
         wait_set.wait(max(round(seconds * 1e9), 0))
-        return bool(wait_set.get_ready_entities("service")) or any(
+        if services and wait_set.get_ready_entities("service"):
+            return True
+        if services and wait_set.get_ready_entities("subscription"):
+            self._services_due_s = time.monotonic() + _SERVICES_PERIOD
+        return any(
             wait_set.is_ready("subscription", index)
             for index, subscription in enumerate(subscriptions)
             if not isinstance(subscription.callback_group, TakenByHand)
@@ -51,4 +57,13 @@ class Waiter:
     def close(self) -> None:
         if self._wait_set is not None:
             self._wait_set.destroy_when_not_in_use()
-        self._sizes, self._wait_set = (0, 0), None
+        self._room, self._wait_set = 0, None
+
+    def _cleared(self, room: int) -> Any:
+        if room > self._room:
+            self.close()
+            context = self._node.context.handle
+            self._room = room
+            self._wait_set = rclpy_implementation.WaitSet(room, 0, 0, 0, room, 0, context)
+        self._wait_set.clear_entities()
+        return self._wait_set
