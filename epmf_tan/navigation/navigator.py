@@ -64,6 +64,11 @@ class Navigator:
         return self._run.innovation if self._run else None
 
     @property
+    def log_evidence(self) -> float:
+        """The log-likelihood of the run's heights over the map, each given those before it."""
+        return self._run.log_evidence if self._run else 0.0
+
+    @property
     def patience(self) -> float:
         """Seconds without a height until `coasting`; more than configured for sparse heights."""
         return self._run.heights.patience if self._run else self.settings.status.coast_after

@@ -61,6 +61,7 @@ class Run:
         self._over_map, self._read_ahead_at = True, -math.inf
         self.innovation: float | None = None
         self.jumps = 0
+        self.log_evidence = 0.0
         self.reason = ""
         self._forecast: Forecast | None = None
         self._aim_odometer()
@@ -174,6 +175,7 @@ class Run:
     def _count(self, evidence: list[Evidence]) -> None:
         mapped = [part for part in evidence if part.coverage > 0.5]
         self._over_map = bool(mapped) or not evidence
+        self.log_evidence += sum(part.log_likelihood for part in mapped)
         self.innovation = evidence[0].innovation if evidence and evidence[0].coverage else None
         if not self._over_map:
             self._counts["unmapped_height"] += 1

@@ -60,6 +60,14 @@ class HeightNoise:
             table[-1, 0] = self._wild
         return table
 
+    def tables(self, ranges: Array, crowding: Array) -> Array:
+        """`table` for many beams at once, as configured: no burst, and nothing learnt."""
+        tables = np.repeat(self._table[None], len(ranges), axis=0)
+        variances = tables[:, : self._sound, 2]
+        variances += (self._settings.noise_per_range * ranges[:, None]) ** 2
+        variances *= crowding[:, None]
+        return tables
+
     def note(self, evidence: Evidence) -> None:
         """Take a reading's fit. After a wild one, the next may well be wild too."""
         settings = self._settings
