@@ -3,6 +3,7 @@
 import importlib.util
 import shutil
 import signal
+import socket
 
 import pytest
 
@@ -56,6 +57,17 @@ def test_the_navigator_alone_takes_the_users_file_and_nothing_of_rw(launch, ros,
     assert process.wait() == 0
     assert "tan_simulator" not in process.output
     assert "Traceback" not in process.output
+
+
+def test_one_argument_starts_the_link_and_a_navigator_that_listens_to_it(launch):
+    pytest.importorskip("pymavlink", reason="pymavlink is not installed")
+    with socket.socket(type=socket.SOCK_DGRAM) as spare:
+        spare.bind(("127.0.0.1", 0))
+        url = f"udpin:127.0.0.1:{spare.getsockname()[1]}"
+    process = launch(f"mavlink:={url}")
+    process.await_output(f"no autopilot's heartbeat on {url}")
+    process.await_output("listening to /twist, /range, /pressure, /imu, /fix")
+    assert "tan_simulator" not in process.output
 
 
 @pytest.mark.parametrize(
