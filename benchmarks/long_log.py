@@ -1,6 +1,6 @@
 """Time and peak memory of `replay` on a log and on one ten times as long.
 
-python -m benchmarks.long_log [--rows 5000]
+python -m benchmarks.long_log [--rows 5000] [--kinds .csv .mcap]
 """
 
 import argparse
@@ -20,39 +20,36 @@ from epmf_tan.simulation import Score
 
 SCENARIO = "air"
 KINDS = (".csv", ".mcap", ".db3", ".bag", "cut .mcap", "cut .db3")
-# The child reports its own high-water mark: rusage would include that of this process.
-COMMAND = """
-import sys
+# The child first replays a short log, so that imports and kernels are left out of its time. It
+# reports its own high-water mark: rusage would include that of this process.
+REPLAY = f"""
+import sys, time
 from epmf_tan.cli.main import main
-assert main(sys.argv[1:]) == 0
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+for log in sys.argv[2:]:
+    began = time.process_time()
+    assert main(["replay", log, "--config", "{SCENARIO}", "--out", sys.argv[1]]) == 0
+print(time.process_time() - began, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
-def run(*words: object) -> tuple[float, float]:
-    """Processor seconds and peak megabytes of one command."""
-    before = sum(os.times()[2:4])
-    command = [sys.executable, "-c", COMMAND, *map(str, words)]
-    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    return sum(os.times()[2:4]) - before, int(output.split()[-1]) / 1000
+def python(*words: object) -> str:
+    command = [sys.executable, *map(str, words)]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
-def measure(folder: Path, kind: str, rows: int) -> tuple[float, float]:
+def write_log(folder: Path, kind: str, rows: int) -> Path:
     """A kind is a suffix, or `cut` and a suffix for a file whose last hundredth is lost."""
     suffix = kind.removeprefix("cut ")
-    log = folder / f"{rows}{suffix}"
-    if suffix == ".bag" and not log.exists():
-        write_ros1_copy(folder / f"{rows}.mcap", log)
-    elif not log.exists():
-        run("simulate", SCENARIO, "--out", log, "--steps", rows - 1)
+    log = folder / f"rows{rows}{suffix}"
+    simulated = log.with_suffix(".mcap") if suffix == ".bag" else log
+    python("-m", "epmf_tan", "simulate", SCENARIO, "--out", simulated, "--steps", rows - 1)
+    if suffix == ".bag":
+        python(
+            "-m", "rosbags.convert", "--dst-typestore=ros1_noetic", "--src", simulated, "--dst", log
+        )
     if suffix != kind:
         os.truncate(log, log.stat().st_size * 99 // 100)
-    return run("replay", log, "--config", SCENARIO, "--out", folder / "estimates.csv")
-
-
-def write_ros1_copy(source: Path, copy: Path) -> None:
-    converter = [sys.executable, "-m", "rosbags.convert", "--dst-typestore", "ros1_noetic"]
-    subprocess.run([*converter, "--src", source, "--dst", copy], check=True)
+    return log
 
 
 def row_cost(log: Path) -> float:
@@ -74,17 +71,23 @@ def row_cost(log: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=5000, help="length of the shorter log")
-    rows = parser.parse_args().rows
+    parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS, metavar="KIND")
+    arguments = parser.parse_args()
+    rows, kinds = arguments.rows, arguments.kinds
     print("| Log | Rows | Time beyond start-up (s) | Peak memory (MB) |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(folder, ".csv", 1000)
-        for kind in KINDS:
-            start_up, _ = measure(folder, kind, 100)
+        for kind in kinds:
+            short = write_log(folder, kind, 300)
             for count in (rows, 10 * rows):
-                seconds, megabytes = measure(folder, kind, count)
-                print(f"| {kind} | {count:,} | {seconds - start_up:.1f} | {megabytes:.0f} |")
-        cost = row_cost(folder / f"{rows}.csv")
+                log = write_log(folder, kind, count)
+                *_, seconds, kilobytes = python(
+                    "-c", REPLAY, folder / "out.csv", short, log
+                ).split()
+                print(
+                    f"| {kind} | {count:,} | {float(seconds):.1f} | {int(kilobytes) / 1000:.0f} |"
+                )
+        cost = row_cost(write_log(folder, ".csv", rows))
         print(f"\nReading, scoring and writing a CSV row: {cost:.0f} µs")
 
 

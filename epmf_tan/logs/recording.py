@@ -62,6 +62,8 @@ class Recording(ABC):
     has_fixes = False
     """Whether its records carry fixes. GNSS that serves only as the truth does not count."""
     has_starts = False
+    has_ranges = True
+    """False where only a config can tell whether its altitudes are the terrain's heights."""
 
     def __init__(self) -> None:
         self.notices: list[str] = []

@@ -92,6 +92,16 @@ def test_an_export_becomes_a_plain_log_with_its_beams(tmp_path, capsys):
     assert replayed("log.csv", "--config air", capsys) == own
 
 
+@pytest.mark.parametrize(
+    ("sensors", "config"), [("altitude,range", "air"), ("altitude,x", "ground")]
+)
+def test_a_log_with_no_valid_range_converts(sensors, config, tmp_path, capsys):
+    (tmp_path / "own.csv").write_text(f"t,vx,vy,{sensors}\n0,1,1,520,0\n1,1,1,521,0\n")
+    assert main(["convert", "own.csv", "--out", "log.csv"]) == 0
+    flags = f"--config {config}"
+    assert replayed("log.csv", flags, capsys) == replayed("own.csv", flags, capsys)
+
+
 class Barometric(Recording):
     """Takes off from the demo's start, which its barometer calls zero."""
 

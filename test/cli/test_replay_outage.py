@@ -110,6 +110,7 @@ def test_one_dead_sensor_of_three_is_no_finding_but_all_three_are():
     counts = Counter(range_received=9, range2_received=9, range3_received=9, range3_tilted=9)
     (finding,) = audit.findings(counts + Counter(range_tilted=9, range2_tilted=9))[1:]
     assert re.match(r"  9 of 9 .*input.max_tilt", finding)
+    assert "notices above" in audit.findings(Counter(dvl_malformed=4, dvl_no_velocity=5))[1]
     for _ in range(6):
         audit.add(Record(0, height=1.0), Estimate(0, 0, 0, 1, 0, 1, Status.TRACKING))
     assert audit.findings(counts + Counter(used_height=1)) == []

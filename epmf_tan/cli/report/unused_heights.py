@@ -19,14 +19,9 @@ _BEFORE = {
     " input.range_rotation and input.axes",
     "range_invalid": "were no reading (0 or less, or beyond the sensor's limits): check the"
     " range's sign, and that the ground was within its reach",
-    "range_malformed": "were clouds that could not be read: see the notice above",
-    "range_too_large": "were clouds of too many points: thin them in their driver",
-    "range_wrong_clock": "were stamped by another clock: see input.stamp_shifts",
-    "range_shed": "were shed from a full queue: raise input.max_backlog",
+    "range_clock_offset": "were stamped by another clock: mend that, or set input.stamp_shifts",
     "range_late": "came too late: check the sensor's clock, or raise input.max_wait",
-    "range_no_stamp": "had no stamp: have the driver fill in its header",
-    "range_duplicate": "repeated a stamp: check the driver's clock",
-    "range_wild_stamp": "had stamps far from the others: check the sensor's clock",
+    "range_other": "were dropped for a cause that the notices above name",
 }
 _WITHIN = {
     "stuck_range": "stayed the same while the terrain changed: check the range sensor, and that"
@@ -100,7 +95,9 @@ def _as_one_sensor(counts: Counter[str]) -> Counter[str]:
     for name, count in counts.items():
         if match := _OF_A_SENSOR.fullmatch(name):
             sensors.add(match[1])
-            sums[f"range_{match[2]}"] += count
+            if match[2] not in ("received", "no_velocity"):
+                cause = f"range_{match[2]}"
+                sums[cause if cause in _BEFORE else "range_other"] += count
     means = {name: count // len(sensors) for name, count in sums.items()}
     return Counter({**counts, **means})
 

@@ -35,7 +35,7 @@ def write_converted(file: TextIO, recording: Recording, rows: Iterable[Row]) -> 
                 counts[name] = counts.get(name, 0) + 1
             pickle.dump(cells, spool)
             before = row
-        names = _columns(counts)
+        names = _columns(counts, recording.has_ranges)
         file.write(",".join(names) + "\n")
         spool.seek(0)
         for _ in range(counts["t"]):
@@ -65,11 +65,11 @@ class OwnColumns:
         return row._replace(record=record, start=start, restart=restart)
 
 
-def _columns(used: Mapping[str, int]) -> list[str]:
+def _columns(used: Mapping[str, int], has_ranges: bool) -> list[str]:
     beams = [f"beam{n}_{axis}" for n in beam_numbers(used) for axis in BEAM_AXES]
     always = {"t", "altitude", "tan_restart", *beams}
     # With no such column, the altitudes of a ground vehicle would all be taken for heights.
-    always |= {"range"} if "height" in used else set()
+    always |= {"range"} if has_ranges or "height" in used else set()
     names = ("t", *_SENSORS, *beams, *_FIX, *_TRUTH, *OWN_COLUMNS)
     return [name for name in names if name in always or name in used]
 

@@ -74,7 +74,7 @@ class CsvLog(Recording):
             cause = (
                 "no column height, nor altitude and range (name one as in --column altitude=TITLE)"
             )
-        elif not ("height" in columns or self._has_ranges or self._on_ground):
+        elif not ("height" in columns or self.has_ranges or self._on_ground):
             cause = (
                 "no column range or height (name one as in --column range=TITLE, also where the"
                 " altitude is above the seabed; on the ground, set input.range_type to none)"
@@ -104,7 +104,7 @@ class CsvLog(Recording):
         table, columns = self._table, self._table.columns
         self._motion = next((pair for pair in MOTIONS if columns.keys() >= set(pair)), None)
         self._beams = [f"beam{n}_{axis}" for n in beam_numbers(columns) for axis in BEAM_AXES]
-        self._has_ranges = "range" in columns or bool(self._beams)
+        self.has_ranges = "range" in columns or bool(self._beams)
         self._is_converted = "tan_restart" in columns
         self.has_fixes, self.has_starts = "fix_lat" in columns, "tan_start_x" in columns
         self._rest = read_values(table)
@@ -121,7 +121,7 @@ class CsvLog(Recording):
         guesses = [f"{each.title!r} as {name}" for name, each in columns.items() if each.is_guess]
         if guesses:
             self.notices.append(f"reading {', '.join(guesses)}")
-        if "height" in columns and self._has_ranges and "altitude" not in columns:
+        if "height" in columns and self.has_ranges and "altitude" not in columns:
             flag = column_flag("altitude", columns["height"].title)
             self.notices.append(
                 f"height is taken as the terrain's: if it is the vehicle's, give {flag}"
@@ -129,7 +129,7 @@ class CsvLog(Recording):
 
     def _joined_names(self) -> set[str]:
         # With no ranges an altitude is itself the measurement, and so must not be repeated.
-        return self._table.columns.keys() - (() if self._has_ranges else ("altitude", "depth"))
+        return self._table.columns.keys() - (() if self.has_ranges else ("altitude", "depth"))
 
     def _record(self, values: Values) -> Record:
         numbers = values.numbers
@@ -143,7 +143,7 @@ class CsvLog(Recording):
                 height = altitude - distance
             elif distance is not None:
                 self.counts["range_invalid"] += 1
-            elif self._on_ground and not self._has_ranges:
+            elif self._on_ground and not self.has_ranges:
                 height = altitude
         if altitude is None and self._on_ground:
             altitude = height
