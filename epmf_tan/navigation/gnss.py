@@ -77,7 +77,7 @@ class Trackers:
             self._shadow(follower, fix, clock)
         if self.output is not self.follower or self.followed.last != clock:
             self._counts["contradicting_fix"] += 1
-        elif not witness.trusted and self._against == 0.0 and self.output.watch.alarm < 0.5:
+        elif not witness.trusted and self._against == 0.0 and not self.output.watch.doubted:
             # The receiver is in good standing, so it ends the witness's search.
             if witness.lost or not witness.confirmed:
                 self._anchor(fix)
@@ -158,7 +158,9 @@ class Trackers:
         witness = self.witness
         pairs = zip([] if witness.belief.sifting else witnessed, followed, strict=False)
         gain = sum(a.log_likelihood - b.log_likelihood for a, b in pairs if min(a[1], b[1]) > 0.5)
-        gain = min(max(gain, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
+        gain = min(
+            max(gain / witness.watch.sharpness, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING
+        )
         self._against, self._for = max(0.0, self._against + gain), max(0.0, self._for - gain)
         belief = follower.belief
         place = Position((belief.mean.item(0), belief.mean.item(1)), belief.covariance[:2, :2])
@@ -178,7 +180,8 @@ class Trackers:
             self._drop(place)
 
     def _distance(self, fix: Position) -> float:
-        return fix.squared_sigmas(self.witness.belief.mean, self.witness.belief.covariance)
+        belief, sharpness = self.witness.belief, self.witness.watch.sharpness
+        return fix.squared_sigmas(belief.mean, math.sqrt(sharpness) * belief.covariance)
 
     def _anchor(self, fix: Position, *, challenged: bool = False) -> None:
         self.witness.restart(placed(self._blank, *fix), challenged=challenged)

@@ -9,7 +9,7 @@ from epmf_tan.navigation.integrity.standstill import Standstill
 from epmf_tan.navigation.integrity.watch import STANDSTILL
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.fixes import Position
-from epmf_tan.navigation.measurements.schedule import Freshness, Schedule
+from epmf_tan.navigation.measurements.schedule import Freshness, Schedule, terrace_width
 from epmf_tan.navigation.measurements.sounder import Sounder
 from epmf_tan.navigation.measurements.stuck_range import StuckRange
 from epmf_tan.navigation.model.forecast import LONGEST_LEG, Forecast
@@ -39,6 +39,10 @@ class Run:
         prior: Prior,
         counts: Counter[str],
     ) -> None:
+        if settings.height.spacing:
+            terrace = terrace_width(settings, terrain, prior.mean.item(0), prior.mean.item(1))
+            if terrace > settings.height.spacing:
+                settings = settings.updated({"height.spacing": min(terrace, 1e5)})
         self._settings, self._motion, self._terrain = settings, motion, terrain
         self._odometer, self._counts = odometer, counts
         self.trackers = Trackers(
@@ -69,10 +73,10 @@ class Run:
     def end_leg(self) -> None:
         odometer = self._odometer
         if odometer.seconds > 0.0:
-            jolted, leg = odometer.jolted, odometer.take_leg()
+            leg = odometer.take_leg()
             step = self._motion.over(leg)
             for tracker in self.trackers.all:
-                tracker.move(step, leg, jolted=jolted)
+                tracker.move(step, leg)
             self._reckoned = step.matrix.dot(self._reckoned) + step.shift
             self._aim_odometer()
 

@@ -7,7 +7,7 @@ import numpy as np
 from epmf_tan.estimation import Evidence, Transition
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.integrity.fallback import Fallback
-from epmf_tan.navigation.integrity.watch import ELSEWHERE, Watch
+from epmf_tan.navigation.integrity.watch import ELSEWHERE, WRONG_START, Watch
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.fixes import Position, followed
 from epmf_tan.navigation.measurements.grid_heights import HeightMeasurement
@@ -26,11 +26,13 @@ from epmf_tan.terrain import TerrainMap
 _AMBIGUOUS_IN_SEARCH, _AMBIGUOUS_IN_TRACK = 0.001, 0.02
 # `lost` is shown for this many height updates of the search that it starts.
 _LOST_UPDATES = 3
-# Shares of the alarm at which the last trusted estimate is kept, and at which trust ends.
-_UNEASY, _DOUBTED = 0.125, 0.5
+# From this share of the alarm on, the last trusted estimate is kept.
+_UNEASY = 0.2
 # Until a find is confirmed this keeps the last trusted estimate within about 3σ of the output.
 _LEAST_DOUBT = 0.1
 _CHALLENGER_SIGMAS = 3.2
+# A search allows for a wind or current of this share of the speed, which may be why it is needed.
+_UNSEEN_WIND = 0.1
 
 
 class Tracker:
@@ -87,7 +89,7 @@ class Tracker:
     @property
     def trusted(self) -> bool:
         """Whether nothing speaks against the belief, however wide it may be."""
-        return not (self._recovering or self.watch.alarm >= _DOUBTED)
+        return not (self._recovering or self.watch.doubted)
 
     @property
     def single(self) -> bool:
@@ -99,19 +101,19 @@ class Tracker:
         mean, covariance, fallback = self.belief.mean, self.belief.covariance, self._fallback
         if fallback is None:
             return mean, covariance
-        unproved = max(_LEAST_DOUBT, 1.0 - 2.0 * self.watch.support / self._needed())
+        unproved = max(_LEAST_DOUBT, 1 - 2 * self.watch.support / self._needed())
         if self._recovering:
             return fallback.mixed(mean, covariance, unproved)
-        if self.watch.alarm >= _DOUBTED:
-            return fallback.mixed(mean, covariance, min(self.watch.alarm, 1.0) - 0.25)
+        if self.watch.doubted:
+            return fallback.mixed(mean, covariance, max(min(self.watch.alarm, 1.0) - 0.25, 0.1))
         if not self.confirmed and self._widest > 4 * max(self._wide, major_sigma(covariance)):
             # A wide density narrows on any heights, even meaningless ones.
             return mean, fallback.mixed(mean, covariance, unproved / 2)[1]
         return mean, covariance
 
-    def move(self, step: Transition, leg: Leg, *, jolted: bool) -> None:
+    def move(self, step: Transition, leg: Leg) -> None:
         self.belief.move(step)
-        self.watch.move(step, complex(leg.east, leg.north), jolted=jolted)
+        self.watch.move(step, leg)
         self._fix_age += step.duration
         if self._fallback:
             self._fallback.move(step, self._settings.search.max_sigma)
@@ -189,14 +191,15 @@ class Tracker:
 
     def _heed(self, mean: Array, covariance: Array) -> None:
         """Act on the alarm. The moments are those before the latest ping."""
-        alarm = self.watch.alarm
-        if alarm >= _UNEASY:
-            speed = self._odometer.usual_speed
-            self._fallback = self._fallback or Fallback(mean, covariance, self.watch.reach, speed)
+        watch = self.watch
+        # A wrong start is the one cause that leaves the odometry above suspicion.
+        speed = 0.0 if watch.reason == WRONG_START else self._odometer.usual_speed
+        if watch.alarm >= _UNEASY:
+            self._fallback = self._fallback or Fallback(mean, covariance, watch.reach, speed)
         elif self.confirmed:
             self._fallback = None
-        if alarm >= 1.0:
-            self.give_way(self.watch.reason)
+        if watch.alarm >= 1.0:
+            self.give_way(watch.reason, speed)
 
     def give_way(self, reason: str, speed: float = 0.0) -> None:
         """Be lost, and search. The vehicle may be moving unseen at this speed."""
@@ -213,6 +216,7 @@ class Tracker:
         """Look around the last trusted estimate, twice as widely after each failure."""
         search, belief = self._settings.search, self.belief
         last = self._fallback or Fallback(belief.mean, belief.covariance, 8 * speed)
+        speed = max(last.speed, speed)
         if self._recovering:
             self._failed_searches += self._searched
         else:
@@ -224,8 +228,11 @@ class Tracker:
             Prior(last.mean, last.covariance), tuple(last.mean[:2]), self._spread_when_lost
         )
         prior = search_prior(centre, self._blank, self._motion, sigma, min(widening, 8))
+        for name in ("current_x", "current_y"):
+            if state := self._motion.index.get(name):
+                prior.covariance[state, state] += (_UNSEEN_WIND * speed) ** 2
         belief.restart(prior)
-        fallback = Fallback(prior.mean, prior.covariance, speed=max(last.speed, speed))
+        fallback = Fallback(prior.mean, prior.covariance, speed=speed)
         fallback.adrift, self._searched = last.adrift, False
         self._begin(fallback)
         self.watch.begin()

@@ -55,18 +55,23 @@ def _advance_arrays(
 
 
 def _weigh_loops(
-    points: Array, seen: Array, noise: Array, reading: float, own: float, kept: float
+    points: Array, seen: Array, noise: Array, reading: float, own: float, scale: float, kept: float
 ) -> float:
     misses, doubts, terms = np.empty(COUNT), np.empty(COUNT), np.empty((3, COUNT))
+    stretch = 1.0 / math.sqrt(scale)
     levels, biases, variances, weights = seen[LEVEL], points[BIAS], points[VARIANCE], points[WEIGHT]
     for n in range(COUNT):
         misses[n] = 0.0 if math.isnan(levels[n]) else reading - levels[n] - biases[n]
         steepness = seen[SLOPES, n] ** 2 + seen[SLOPES + 1, n] ** 2
         doubts[n] = variances[n] + steepness * points[BLUR, n] ** 2
-    mixture_terms(noise, misses, doubts, terms)
+        misses[n] *= stretch
+    stretched = noise.copy()
+    for g in range(len(noise)):
+        stretched[g, 0], stretched[g, 1] = stretch * noise[g, 0], stretch * noise[g, 1]
+    mixture_terms(stretched, misses, doubts, terms)
     for n in range(COUNT):
         gain = 0.0 if math.isnan(levels[n]) else variances[n]
-        biases[n] += gain * terms[1, n]
+        biases[n] += gain * terms[1, n] / stretch
         variances[n] -= gain * gain * terms[2, n]
     inverse = 1.0 / (own if own else terms[0, 0])
     for n in range(FIRST_DECOY):
@@ -89,14 +94,15 @@ def _weigh_loops(
 
 
 def _weigh_arrays(
-    points: Array, seen: Array, noise: Array, reading: float, own: float, kept: float
+    points: Array, seen: Array, noise: Array, reading: float, own: float, scale: float, kept: float
 ) -> float:
     known, terms = ~np.isnan(seen[LEVEL]), np.empty((3, COUNT))
     misses = np.where(known, reading - seen[LEVEL] - points[BIAS], 0.0)
     steepness = seen[SLOPES] ** 2 + seen[SLOPES + 1] ** 2
-    mixture_terms(noise, misses, points[VARIANCE] + steepness * points[BLUR] ** 2, terms)
+    stretch, doubts = 1.0 / math.sqrt(scale), points[VARIANCE] + steepness * points[BLUR] ** 2
+    mixture_terms(noise * (stretch, stretch, 1.0), stretch * misses, doubts, terms)
     gains = known * points[VARIANCE]
-    points[BIAS] += gains * terms[1]
+    points[BIAS] += gains * terms[1] / stretch
     points[VARIANCE] -= gains * gains * terms[2]
     faults, decoys = points[WEIGHT, :FIRST_DECOY], points[WEIGHT, FIRST_DECOY:]
     ratios = np.minimum(terms[0] / (own or terms[0, 0]), _MOST_RATIO)
@@ -174,6 +180,7 @@ def _distant_odds_arrays(points: Array, distance: float) -> float:
 
 advance = twin(_advance_loops, _advance_arrays)
 # Weighs all points against the likelihood `own`, or the first point's, and gives the decoys'.
+# All variances count `scale` times.
 weigh = twin(_weigh_loops, _weigh_arrays)
 # Places new decoys; `pin` then gives them the bias that fits the height, and their share.
 seed = twin(_seed_loops, _seed_arrays)

@@ -27,6 +27,7 @@ from epmf_tan.navigation.integrity.rival_points import (
     Y,
 )
 from epmf_tan.navigation.measurements.heights import Heights
+from epmf_tan.navigation.measurements.noise import HeightNoise
 from epmf_tan.navigation.model.relief import NO_TURN, Relief, sample, sunflower
 
 _MOST_BEAMS = 7
@@ -82,12 +83,13 @@ class Rivals:
         heights: Heights,
         own: list[float],
         centre: complex,
-        noise: tuple[float, float],
+        noise: HeightNoise,
+        scale: float,
         kept: float,
     ) -> list[float]:
         """Against the estimate's likelihood of each beam. Gives the decoys', or 0 for none.
 
-        New decoys start around `centre`. `noise` is the readings' mean and variance.
+        New decoys start around `centre`.
         """
         age, self._seeded = self._seeded % DECOY_AGES, self._seeded + 1
         first, theirs = FIRST_DECOY + age * DECOYS, []
@@ -95,13 +97,21 @@ class Rivals:
         for k, likelihood in enumerate(own[:_MOST_BEAMS]):
             seen, height = self._look(heights, k, centre), heights.beams[k].height
             theirs.append(
-                kernels.weigh(self._points, seen, heights.tables[k], height, likelihood, kept)
+                kernels.weigh(
+                    self._points, seen, heights.tables[k], height, likelihood, scale, kept
+                )
             )
             if k == 0:
-                kernels.pin(self._points, seen, first, height - noise[0], noise[1])
+                kernels.pin(
+                    self._points,
+                    seen,
+                    first,
+                    height - noise.mean,
+                    noise.sound_variance(heights.tables[0]),
+                )
         return theirs
 
-    def test(self, heights: Heights, kept: float) -> None:
+    def test(self, heights: Heights, scale: float, kept: float) -> None:
         """Weigh the faults on a ping that the estimate does not use."""
         here = complex(self._points.item(X, 0), self._points.item(Y, 0))
         for k, beam in enumerate(heights.beams[:_MOST_BEAMS]):
@@ -111,13 +121,14 @@ class Rivals:
                 heights.tables[k],
                 beam.height,
                 0.0,
+                scale,
                 kept,
             )
 
-    def follow(self, x: float, y: float, sigma: float, bias: float, variance: float) -> None:
+    def follow(self, place: complex, sigma: float, bias: float, variance: float) -> None:
         """Put the first point at the estimate."""
         points = self._points
-        points[X, 0], points[Y, 0], points[BLUR, 0] = x, y, sigma
+        points[X, 0], points[Y, 0], points[BLUR, 0] = place.real, place.imag, sigma
         points[BIAS, 0], points[VARIANCE, 0] = bias, variance
 
     def spawn(self, velocity: complex) -> None:

@@ -9,6 +9,7 @@ from epmf_tan.navigation.integrity.rivals import Rivals
 from epmf_tan.navigation.measurements.heights import Heights, likelihood
 from epmf_tan.navigation.measurements.noise import HeightNoise
 from epmf_tan.navigation.model.belief import Belief
+from epmf_tan.navigation.model.motion import Leg
 from epmf_tan.navigation.model.prior import major_sigma
 from epmf_tan.navigation.model.relief import Relief
 from epmf_tan.settings import Settings
@@ -20,9 +21,19 @@ WRONG_START = "the heights fit another place better than the start"
 STANDSTILL = "the heights change while the odometry measures no travel"
 
 # Real errors are not quite the model's, so each reading must give a rival this much to count.
-_FAULT_ALLOWANCE, _DECOY_ALLOWANCE = 0.05, 0.25
+_FAULT_ALLOWANCE, _DECOY_ALLOWANCE = 0.05, 0.2
+# What the estimate gains on the decoys even over level ground, by having a longer memory.
+_BASELINE = 0.05
+# Shares of the alarm at which trust ends, and at which it returns.
+_DOUBTED, _CLEARED = 0.5, 0.25
+# Log odds of a fault when the velocity jumps as no vehicle's can, and while it repeats itself.
+_JOLTED, _FROZEN = 6.0, 3.0
 # The evidence for a wrong start at which it is doubted, is given up, and is no longer looked for.
 _START_DOUBTED, _START_LOST, _START_PROVED = 3.2, 8.0, -12.0
+# Heights that fit better than configured sharpen the tests: by this variance at the most.
+_SHARPEST = 0.4
+# The configured noise counts as so many readings, in a mean over so many.
+_FIT_PRIOR, _FIT_MEMORY = 8, 30
 
 
 class Watch:
@@ -40,15 +51,17 @@ class Watch:
         self._rivals = Rivals(relief, self._pace, terrain.cell_size)
         self._measured, self._seconds, self._unspawned = 0j, 0.0, math.inf
         self._place: complex | None = None
-        self._velocity, self._bias_variance = 0j, 0.0
+        self._velocity, self._bias_variance, self._frozen = 0j, 0.0, False
+        self._fit, self._fits = 1.0, _FIT_PRIOR
         self.begin()
 
     def begin(self, challenger: Belief | None = None) -> None:
         """Watch a new belief. The challenger is a search around its start."""
         self.challenger = challenger
         self.support = self.alarm = self.last_ratio = 0.0
-        self.reason = ""
-        self._elsewhere = self._wrong_start = self._for_challenger = 0.0
+        self.doubted = False
+        self.reason = self._suspect = ELSEWHERE
+        self._suspicion = self._wrong_start = self._for_challenger = 0.0
         self.relocate()
 
     def relocate(self) -> None:
@@ -58,7 +71,7 @@ class Watch:
 
     def forgive(self) -> None:
         """Keep the alarm short of raising itself; the position is known by other means."""
-        self._elsewhere = min(self._elsewhere, self._status.lost_evidence / 2)
+        self._suspicion = min(self._suspicion, _DOUBTED * self._status.lost_evidence)
 
     @property
     def reach(self) -> float:
@@ -69,14 +82,14 @@ class Watch:
     def challenger_leads(self) -> bool:
         return self.challenger is not None and self._wrong_start > 0.0
 
-    def move(self, step: Transition, measured: complex, *, jolted: bool) -> None:
-        self._measured += measured
+    def move(self, step: Transition, leg: Leg) -> None:
+        self._measured += complex(leg.east, leg.north)
         self._seconds += step.duration
+        self._frozen = leg.frozen
         if self.challenger:
             self.challenger.move(step)
-        if jolted:
-            # No vehicle moves so: the estimate has to earn its trust again.
-            self._rivals.raise_newest(math.exp(min(self._status.lost_evidence, 20.0) / 2))
+        if leg.jolted:
+            self._rivals.raise_newest(math.exp(_JOLTED))
 
     def catch_up(self, belief: Belief, row: Array, usual_speed: float) -> None:
         """Before a ping, bring the rivals to its time."""
@@ -95,35 +108,59 @@ class Watch:
         self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
     ) -> None:
         """After the belief has used the ping."""
-        mean, covariance, noise = belief.mean, belief.covariance, self._noise
+        mean, covariance = belief.mean, belief.covariance
         self._place = complex(mean.item(0), mean.item(1))
-        centre = self._place if compact else complex(*belief.likeliest())
-        own = [likelihood(part) if part.coverage else 1.0 for part in evidence]
-        kept = math.exp(-_FAULT_ALLOWANCE) if evidence[0].coverage > 0.5 else 0.0
-        theirs = self._rivals.weigh(heights, own, centre, (noise.mean, noise.variance), kept)
+        ratio = self._weigh(heights, evidence, belief, compact=compact)
+        if evidence[0].coverage:
+            allowance = -_BASELINE if self.doubted else _DECOY_ALLOWANCE
+            self._suspicion = max(0.0, self._suspicion + ratio - allowance)
+            support = self.support - ratio - _BASELINE
+            self.support = min(max(0.0, support), self._status.confirm_evidence)
+        if self.challenger:
+            self._challenge(self.challenger, heights, evidence, belief)
+        sigma, row = major_sigma(covariance), heights.row
+        self._bias_variance = float(row.dot(covariance).dot(row))
+        self._rivals.follow(self._place, 0.7 * sigma, float(row.dot(mean)), self._bias_variance)
+        self._conclude(sigma, compact=compact)
+
+    def test(self, heights: Heights, belief: Belief, *, compact: bool) -> None:
+        """Judge a ping that the belief does not use."""
+        self._rivals.test(heights, self.sharpness, math.exp(-_FAULT_ALLOWANCE))
+        # With no travel the decoys are silent, and only the faults can keep a doubt alive.
+        self._suspicion = max(0.0, self._suspicion - _DECOY_ALLOWANCE)
+        self._conclude(major_sigma(belief.covariance), compact=compact)
+
+    @property
+    def sharpness(self) -> float:
+        """The variance of the heights' misses of late, as a share of the configured one."""
+        return min(max(self._fit, _SHARPEST), 1.0)
+
+    def _weigh(
+        self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
+    ) -> float:
+        """The ping's log-likelihood ratio between the decoys and the estimate."""
+        first, noise = evidence[0], self._noise
+        scale = self.sharpness if compact and first.coverage > 0.99 else 1.0
+        own = [
+            likelihood(part, table, scale) if part.coverage else 1.0
+            for part, table in zip(evidence, heights.tables, strict=True)
+        ]
+        centre = self._place if compact and self._place else complex(*belief.likeliest())
+        kept = math.exp(-_FAULT_ALLOWANCE) if first.coverage > 0.5 else 0.0
+        theirs = self._rivals.weigh(heights, own, centre, noise, scale, kept)
         ratio = self.last_ratio = 0.0
         for part, ours, decoys in zip(evidence, own, theirs, strict=False):
             if decoys and part.coverage:
                 self.last_ratio += math.log(decoys / ours)
                 # Over voids, both explanations are equally good.
                 ratio -= math.log(part.coverage * ours / decoys + max(0.0, 1.0 - part.coverage))
-        ratio = min(max(ratio, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
-        self._elsewhere = max(0.0, self._elsewhere + ratio - _DECOY_ALLOWANCE)
-        self.support = min(max(0.0, self.support - ratio), self._status.confirm_evidence)
-        if self.challenger:
-            self._challenge(self.challenger, heights, evidence, belief)
-        sigma, row = major_sigma(covariance), heights.row
-        self._bias_variance = float(row.dot(covariance).dot(row))
-        bias = float(row.dot(mean))
-        self._rivals.follow(
-            self._place.real, self._place.imag, 0.7 * sigma, bias, self._bias_variance
+        squared = (first.innovation - noise.mean) ** 2 / (
+            noise.sound_variance(heights.tables[0]) + first.spread
         )
-        self._conclude(sigma, compact=compact)
-
-    def test(self, heights: Heights, belief: Belief, *, compact: bool) -> None:
-        """Judge a ping that the belief does not use."""
-        self._rivals.test(heights, math.exp(-_FAULT_ALLOWANCE))
-        self._conclude(major_sigma(belief.covariance), compact=compact)
+        if compact and first.coverage > 0.99 and squared < 12.0 and not self.doubted:
+            self._fits = min(self._fits + 1, _FIT_MEMORY)
+            self._fit += (squared - self._fit) / self._fits
+        return min(max(ratio, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
 
     def _challenge(
         self, challenger: Belief, heights: Heights, evidence: list[Evidence], belief: Belief
@@ -141,15 +178,25 @@ class Watch:
 
     def _conclude(self, sigma: float, *, compact: bool) -> None:
         rivals, status = self._rivals, self._status
+        wide = status.tracking_sigma
         if not compact:
             rivals.clear_faults()
         elif self._unspawned >= 0.9 * self._pace:
             rivals.spawn(self._velocity)
+            if self._frozen:
+                rivals.raise_newest(math.exp(_FROZEN))
             self._unspawned = 0.0
-        faults = math.log(max(rivals.distant_odds(max(4 * sigma, status.tracking_sigma)), 1.0))
-        start = 0.5 + (self._wrong_start - _START_DOUBTED) / (2 * (_START_LOST - _START_DOUBTED))
+        faults = math.log(max(rivals.distant_odds(min(max(4 * sigma, wide), 2 * wide)), 1.0))
+        if faults > max(self._suspicion, _DOUBTED * status.lost_evidence):
+            # The faults are too few to follow a vehicle for long; the decoys take the case over.
+            self._suspicion, self._suspect = faults, ODOMETRY
+        elif not self._suspicion:
+            self._suspect = ELSEWHERE
+        enough = max(_START_LOST, 0.4 * min(status.lost_evidence, 100.0))
+        start = (self._wrong_start - _START_DOUBTED) / (enough - _START_DOUBTED)
         self.alarm, self.reason = max(
             (faults / status.lost_evidence, ODOMETRY),
-            (self._elsewhere / status.lost_evidence, ELSEWHERE),
-            (start if self._wrong_start > 0.0 else 0.0, WRONG_START),
+            (self._suspicion / status.lost_evidence, self._suspect),
+            (_DOUBTED + (1 - _DOUBTED) * start if self._wrong_start > 0.0 else 0.0, WRONG_START),
         )
+        self.doubted = self.alarm >= (_CLEARED if self.doubted else _DOUBTED)

@@ -77,5 +77,14 @@ class Heights:
         return evidence
 
 
-def likelihood(evidence: Evidence) -> float:
-    return math.exp(max(evidence.log_likelihood, -700.0))
+def likelihood(evidence: Evidence, table: Array, scale: float) -> float:
+    """Of a reading; or, for a single mode, as it would be with all variances scaled."""
+    if scale == 1.0:
+        return math.exp(max(evidence.log_likelihood, -70.0))
+    total = 1e-30
+    for weight, mean, variance in table.tolist():
+        doubled = 2 * scale * (variance + evidence.spread)
+        total += (
+            weight * math.exp(-((evidence.innovation - mean) ** 2) / doubled) / math.sqrt(doubled)
+        )
+    return total / math.sqrt(math.pi)

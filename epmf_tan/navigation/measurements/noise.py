@@ -68,6 +68,10 @@ class HeightNoise:
         variances *= crowding[:, None]
         return tables
 
+    def sound_variance(self, table: Array) -> float:
+        """Of the readings that are not wild, by one of this noise's tables."""
+        return self.variance + table.item(0, 2) - self._table.item(0, 2)
+
     def note(self, evidence: Evidence) -> None:
         """Take a reading's fit. After a wild one, the next may well be wild too."""
         settings = self._settings

@@ -2,13 +2,30 @@
 
 import math
 
+import numpy as np
+
 from epmf_tan.navigation.model.odometer import Odometer
+from epmf_tan.navigation.model.relief import sunflower
 from epmf_tan.navigation.records import Pair
 from epmf_tan.settings import Settings
+from epmf_tan.terrain import TerrainMap
 
 # Readings may miss this many of their usual intervals, which count up to so many seconds.
 _MISSED_INTERVALS, _LONGEST_INTERVAL = 2.5, 30.0
 _SLOWED = 0.6
+# In cells: over flatter ground there is little to gain anyway.
+_WIDEST_TERRACE = 6.0
+
+
+def terrace_width(settings: Settings, terrain: TerrainMap, x: float, y: float) -> float:
+    """How far readings share the rounding of a map whose heights come in coarse steps; else 0."""
+    step, cell = terrain.height_step, terrain.cell_size
+    if step**2 / 12 < min(settings.height.noise_sigma) ** 2 / 4:
+        return 0.0
+    across, up = np.array([[x], [y]]) + 100 * cell * sunflower(400)
+    rises = np.abs(terrain.heights(across + cell, up) - terrain.heights(across, up))
+    rise = float(np.nansum(rises)) / max(int(np.isfinite(rises).sum()), 1)
+    return cell * step / max(rise, step / _WIDEST_TERRACE)
 
 
 class Freshness:

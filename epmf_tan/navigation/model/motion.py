@@ -32,6 +32,10 @@ class Leg(NamedTuple):
     """Position variance to add, for missing odometry and for turns."""
     began: float = 0.0
     """Seconds since the run's start."""
+    jolted: bool = False
+    """Whether the velocity changed as no vehicle's can."""
+    frozen: bool = False
+    """Whether a velocity that used to vary repeats itself to the last digit."""
 
 
 @compiled
@@ -95,7 +99,7 @@ class Motion:
         return np.asarray(self._lifts + climb * self._climbs)
 
     def over(self, leg: Leg) -> Transition:
-        east, north, seconds, metres, guessed, began = leg
+        east, north, seconds, metres, guessed, began = leg[:6]
         first, last = SCHULER_RATE * began, SCHULER_RATE * (began + seconds)
         sine = (math.cos(first) - math.cos(last)) / SCHULER_RATE
         cosine = (math.sin(last) - math.sin(first)) / SCHULER_RATE

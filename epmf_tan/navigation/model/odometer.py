@@ -15,6 +15,8 @@ _UNSEEN_TURN = 0.15
 _SPEED_MEMORY = 60.0
 # No vehicle changes its velocity by more than this acceleration, plus a share of its speed.
 _HARDEST_BRAKING, _SPEED_NOISE = 10.0, 0.2
+# A velocity that has changed this often comes from a live sensor.
+_LIVELY = 20
 
 
 class Odometer:
@@ -33,8 +35,8 @@ class Odometer:
         self.age = self.usual_speed = 0.0
         self.began = self.path = 0.0
         """Seconds and metres before this leg."""
-        self.jolted = False
-        """Whether the velocity has changed within this leg as no vehicle's can."""
+        self._jolted = False
+        self._changes, self._unchanged, self._longest_unchanged = 0, 0.0, 0.0
         self.east = self.north = self.seconds = self.metres = self.guessed = 0.0
 
     @property
@@ -61,7 +63,11 @@ class Odometer:
         if velocity is not None and math.hypot(*velocity) <= self._settings.max_speed:
             change = math.dist(velocity, self._reading or velocity)
             limit = _HARDEST_BRAKING * (duration + self.age) + _SPEED_NOISE * self.usual_speed
-            self.jolted |= change > limit
+            self._jolted |= change > limit
+            if change:
+                self._changes += 1
+                self._longest_unchanged = max(self._unchanged, 0.99 * self._longest_unchanged)
+            self._unchanged = 0.0 if change else self._unchanged + duration
             self._reading, self.age = velocity, 0.0
         else:
             self._counts["invalid_velocity"] += velocity is not None
@@ -91,8 +97,10 @@ class Odometer:
         self.usual_speed = max(
             abs(mean), self.usual_speed * math.exp(-self.seconds / _SPEED_MEMORY)
         )
-        leg = Leg(self.east, self.north, self.seconds, self.metres, guessed, self.began)
+        frozen = self._changes > _LIVELY and self._unchanged > 3 * self._longest_unchanged + 1.0
+        signs = self._jolted, frozen and self.metres > 0.0
+        leg = Leg(self.east, self.north, self.seconds, self.metres, guessed, self.began, *signs)
         self.began, self.path = self.began + self.seconds, self.path + self.metres
         self.east = self.north = self.seconds = self.metres = self.guessed = 0.0
-        self.jolted = False
+        self._jolted = False
         return leg
