@@ -9,6 +9,8 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
+import numpy as np
+
 from epmf_tan.estimation import Evidence
 from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
 from epmf_tan.navigation.measurements.beams import Ping
@@ -22,9 +24,9 @@ from epmf_tan.settings import Settings
 # Seconds for which fixes must go on disagreeing, or agreeing again, before that counts.
 _PERSISTENCE = 10.0
 # Squared distances in σ: a jump of the receiver; and the witness's agreement, unease and veto.
-_JUMP, _AGREES, _APART, _VETO = 25.0, 6.0, 4.0, 20.0
+_JUMP, _AGREES, _APART, _VETO = 25.0, 4.0, 6.0, 16.0
 # The log-likelihood ratio of the heights, for the witness, at which the receiver is dropped.
-_REFUTED = 6.0
+_REFUTED, _AT_PEACE = 6.0, 4.5
 
 
 class Trackers:
@@ -37,7 +39,10 @@ class Trackers:
         prior: Prior,
         blank: Prior,
         counts: Counter[str],
+        cell_size: float,
     ) -> None:
+        # A map may be misplaced by part of a cell, and the witness with it.
+        self._misplaced = (cell_size / 2) ** 2 * np.eye(2)
         self._settings, self._make, self._blank, self._counts = settings, make, blank, counts
         self.witness = self.output = make(prior)
         self.witness.restart(prior, challenged=True)
@@ -159,18 +164,16 @@ class Trackers:
         pairs = zip([] if witness.belief.sifting else witnessed, followed, strict=False)
         gain = sum(a.log_likelihood - b.log_likelihood for a, b in pairs if min(a[1], b[1]) > 0.5)
         gain = min(
-            max(gain / witness.watch.sharpness, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING
+            max(gain / max(witness.watch.sharpness, witness.watch.fit), -MOST_FROM_ONE_READING),
+            MOST_FROM_ONE_READING,
         )
         self._against, self._for = max(0.0, self._against + gain), max(0.0, self._for - gain)
         belief = follower.belief
         place = Position((belief.mean.item(0), belief.mean.item(1)), belief.covariance[:2, :2])
         distance = self._distance(place)
-        if distance < _APART and witness.single:
+        if distance < _APART and witness.trusted:
             # While they agree, neither has anything to prove.
-            self._against, self._for = (
-                min(self._against, _REFUTED / 2),
-                min(self._for, _REFUTED / 2),
-            )
+            self._against, self._for = min(self._against, _AT_PEACE), min(self._for, _AT_PEACE)
         if self.output is not follower:
             self._against = min(self._against, _REFUTED)
         elif clock > self.followed.until:
@@ -180,8 +183,11 @@ class Trackers:
             self._drop(place)
 
     def _distance(self, fix: Position) -> float:
-        belief, sharpness = self.witness.belief, self.witness.watch.sharpness
-        return fix.squared_sigmas(belief.mean, math.sqrt(sharpness) * belief.covariance)
+        """In squared σ. A witness whose heights fit badly is less sure than it claims to be."""
+        belief, watch = self.witness.belief, self.witness.watch
+        scale = watch.fit**2 if watch.fit > 1.0 else math.sqrt(watch.sharpness)
+        covariance = scale * belief.covariance[:2, :2] + self._misplaced
+        return fix.squared_sigmas(belief.mean, covariance)
 
     def _anchor(self, fix: Position, *, challenged: bool = False) -> None:
         self.witness.restart(placed(self._blank, *fix), challenged=challenged)

@@ -51,6 +51,7 @@ class Run:
             prior,
             blank_prior(settings, motion),
             counts,
+            terrain.cell_size,
         )
         self.sounder = Sounder(settings, motion, terrain.cell_size, counts)
         self.heights = Freshness(settings.status.coast_after)

@@ -52,7 +52,8 @@ class Watch:
         self._measured, self._seconds, self._unspawned = 0j, 0.0, math.inf
         self._place: complex | None = None
         self._velocity, self._bias_variance, self._frozen = 0j, 0.0, False
-        self._fit, self._fits = 1.0, _FIT_PRIOR
+        self.fit, self._fits = 1.0, _FIT_PRIOR
+        """The variance of the heights' misses of late, as a share of the configured one."""
         self.begin()
 
     def begin(self, challenger: Belief | None = None) -> None:
@@ -132,8 +133,7 @@ class Watch:
 
     @property
     def sharpness(self) -> float:
-        """The variance of the heights' misses of late, as a share of the configured one."""
-        return min(max(self._fit, _SHARPEST), 1.0)
+        return min(max(self.fit, _SHARPEST), 1.0)
 
     def _weigh(
         self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
@@ -159,7 +159,7 @@ class Watch:
         )
         if compact and first.coverage > 0.99 and squared < 12.0 and not self.doubted:
             self._fits = min(self._fits + 1, _FIT_MEMORY)
-            self._fit += (squared - self._fit) / self._fits
+            self.fit += (squared - self.fit) / self._fits
         return min(max(ratio, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
 
     def _challenge(
