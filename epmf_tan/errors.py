@@ -23,3 +23,7 @@ class ModelError(TanError, ValueError):
 
 class StartError(TanError, ValueError):
     """A start position was refused; the navigator keeps its state."""
+
+
+class RouteError(TanError, ValueError):
+    """A route cannot be read, or cannot be travelled on this map."""

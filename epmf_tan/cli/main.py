@@ -11,6 +11,7 @@ from epmf_tan.threads import use_one_blas_thread
 
 COMMANDS = {
     "demo": "run the simulator and the navigator as two ROS 2 processes",
+    "plan": "forecast the position error along a route",
     "simulate": "write a scenario's sensor readings to a CSV log or a bag",
     "replay": "navigate through a recording: a CSV log, a bag or an autopilot's log",
     "convert": "write any recording as a CSV log",

@@ -1,0 +1,89 @@
+"""`epmf-tan plan`: forecast the position error along a route."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epmf_tan.cli.options import settings_from
+from epmf_tan.cli.progress import with_progress
+from epmf_tan.cli.replay import inputs_of, telling
+from epmf_tan.errors import SettingsError
+from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
+from epmf_tan.settings import Settings
+
+if TYPE_CHECKING:
+    from epmf_tan.planning import Flights, Forecast, Trip
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    formats = "CSV with lat and lon, GPX, GeoJSON, a QGroundControl plan or a .waypoints file"
+    add("route", type=Path, metavar="ROUTE", help=formats)
+    add("--config", required=True, metavar="FILE", help="a parameter file, or a shipped one's name")
+    add("--map", action="append", metavar="PATH", help="a map file or folder; repeat for tiles")
+    add("--speed", type=float, required=True, metavar="M_PER_S", help="over the ground")
+    add("--out", type=Path, required=True, metavar="FORECAST.csv", help="where the forecast goes")
+    add("--plot", type=Path, metavar="MAP.png", help="draw the route, coloured by its error")
+    add("--rate", type=float, metavar="HZ", help="of the heights; default: 1 / simulation.period")
+    add("--clearance", metavar="METRES", help="above the terrain; default: simulation.clearance")
+    add("--runs", type=int, default=0, metavar="M", help="also fly the route M times, simulated")
+    add("--seed", metavar="S", help="seed of those runs")
+    add("--start-sigma", metavar="METRES", help="how well the route's first point is known")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change any setting")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = _settings(arguments)
+    # Imported late, so that --help and a mistyped setting answer at once.
+    from epmf_tan.cli.plan_text import summary, warnings, write_forecast
+    from epmf_tan.planning import Trip, read_route
+
+    _check_outputs(arguments, [arguments.route, *inputs_of(arguments.config, settings)])
+    with Trip(read_route(arguments.route), settings, arguments.speed) as trip:
+        with telling(trip.notices):
+            forecast, flights = _computed(trip, arguments.runs)
+            trip.notices += warnings(trip, forecast)
+        with whole_or_nothing(arguments.out) as scratch:
+            with scratch.open("w", newline="") as file:
+                write_forecast(file, trip, forecast, flights)
+            if arguments.plot:
+                # Matplotlib takes a second to import.
+                from epmf_tan.cli.plan_plot import save_picture
+
+                save_picture(arguments.plot, trip, forecast, flights)
+    stream = sys.stdout if arguments.out.is_file() else sys.stderr
+    print(summary(trip, forecast, flights), file=stream)
+    return 0
+
+
+def _settings(arguments: argparse.Namespace) -> Settings:
+    settings = settings_from(arguments.config, arguments)
+    if arguments.rate is not None:
+        if not 1e-3 <= arguments.rate <= 1e4:
+            raise SettingsError(f"--rate must be 0.001 to 10000 Hz, not {arguments.rate:g}")
+        settings = settings.updated({"simulation.period": 1 / arguments.rate})
+    if arguments.clearance is not None:
+        settings = settings.updated({"simulation.clearance": arguments.clearance})
+    return settings
+
+
+def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
+    from epmf_tan.cli.report import check_picture_path
+
+    if arguments.out.suffix.lower() in (".gpx", ".geojson", ".plan"):
+        raise SettingsError(f"a forecast is CSV: {arguments.out} should end in .csv")
+    check_writable(arguments.out)
+    refuse_to_overwrite(arguments.out, inputs)
+    if arguments.plot:
+        check_picture_path(arguments.plot)
+        refuse_to_overwrite(arguments.plot, [*inputs, arguments.out])
+
+
+def _computed(trip: "Trip", runs: int) -> "tuple[Forecast, Flights | None]":
+    from epmf_tan.planning import Flights, fly, forecast
+
+    # Asked for first, since it checks its limits at once and flies only on demand.
+    flown = with_progress(fly(trip, runs), "runs", lambda done: done / runs) if runs else None
+    expected = forecast(trip, lambda steps: with_progress(steps, "plan", lambda n: n / trip.steps))
+    return expected, Flights.of(flown) if flown else None
