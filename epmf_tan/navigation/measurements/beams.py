@@ -4,15 +4,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.model.relief import AT_THE_POINT
+from epmf_tan.settings.navigation import HeightSettings
 
-MOST_BEAMS = 24
+Spots = NDArray[np.complex128]
+
 # No terrain and no beam on Earth reaches beyond this, in metres.
 FARTHEST = 100_000.0
-_MOST_TAPS = 9
+_MOST_GROUPS, _MOST_TAPS = 17, 9
+# Beams this near to the steepest one, in metres across for each metre down, are central.
+_CENTRAL_SLANT = 0.1
+# Beams share their noise over this many times the distance at which heights count as independent.
+_SHARED_SPACINGS = 1.5
+# A map error misleads over this share of its length; after that the slopes have changed.
+_LASTING_SHARE = 1 / 3
 
 
 class Beam(NamedTuple):
@@ -22,12 +30,12 @@ class Beam(NamedTuple):
     height: float
     range: float = 0.0
     crowding: float = 1.0
-    """How many of the ping's beams, this one included, share its errors."""
+    """The factor on its noise's variance, for the errors that it shares with other beams."""
 
 
 class Ping(NamedTuple):
     beams: list[Beam]
-    """The most central first, then each as far as can be from those before it."""
+    """A central one first, then each as far as can be from those before it."""
     taps: Array
     """Rows of offsets along the track, over which each height is a mean."""
     row: Array
@@ -44,36 +52,97 @@ def sound_beams(beams: ArrayLike) -> tuple[Array, int]:
         return np.empty((0, 3)), 1
     rows = rows.reshape(-1, 3)
     sizes = np.abs(rows).max(axis=1, initial=0.0)
-    return rows[sizes < FARTHEST], int((sizes >= FARTHEST).sum())
+    # Loggers write zeros for a beam with no echo. Alone, it is a height like any other.
+    return rows[(sizes < FARTHEST) & ((sizes > 0) | (len(rows) == 1))], int(
+        (sizes >= FARTHEST).sum()
+    )
 
 
 def central(rows: Array) -> list[float]:
-    """The beam that points most nearly down."""
-    slant = np.hypot(rows[:, 0], rows[:, 1]) / (np.abs(rows[:, 2]) + 1e-9)
-    return list(rows[slant.argmin()].tolist())
+    """East, north and up of the ground most nearly below, as the median of the steepest beams."""
+    drops = np.abs(rows[:, 2])
+    slants = np.hypot(rows[:, 0], rows[:, 1]) / (drops + 1e-9)
+    # A beam that is covered, or strikes the vehicle, would have the whole sensor taken for stuck.
+    slants[drops < np.sort(drops)[len(drops) // 2] / 2] = np.inf
+    steepest = np.sort(rows[slants <= slants.min() + _CENTRAL_SLANT], axis=0)
+    count = len(steepest)
+    return list(((steepest[(count - 1) // 2] + steepest[count // 2]) / 2).tolist())
 
 
-def thinned(rows: Array, altitude: float, cell: float, shared_length: float) -> list[Beam]:
-    """One beam for each map cell or so: the one of median height, which a wild one cannot be."""
-    flat = rows[:, 0] + 1j * rows[:, 1]
-    # A wild range moves its footprint too, so beams are grouped by where they point.
-    depth = max(float(np.median(np.abs(rows[:, 2]))), 1e-3)
-    aims = flat * depth / np.maximum(np.abs(rows[:, 2]), 1e-3 * depth)
-    nearest, groups = np.abs(aims - aims[np.abs(aims).argmin()]), np.zeros(len(rows), np.intp)
-    for group in range(1, MOST_BEAMS):
-        farthest = int(nearest.argmax())
-        if nearest[farthest] < 0.75 * cell:
-            break
-        distances = np.abs(aims - aims[farthest])
-        groups[distances < nearest] = group
-        nearest = np.minimum(nearest, distances)
-    counts = np.bincount(groups)
-    medians = np.lexsort((rows[:, 2], groups))[np.cumsum(counts) - (counts + 2) // 2]
-    rows, flat = rows[medians], flat[medians]
-    # Errors that all beams share by this much do no more harm than independent ones so enlarged.
-    crowding = np.exp(-((np.abs(flat[:, None] - flat) / shared_length) ** 2)).sum(axis=1)
-    columns = rows[:, 0], rows[:, 1], altitude + rows[:, 2], np.linalg.norm(rows, axis=1), crowding
-    return [Beam(*values) for values in np.column_stack(columns).tolist()]
+class Thinning:
+    """Reduces a ping to a beam for each map cell or so, and says what each of those is worth."""
+
+    def __init__(self, settings: HeightSettings, cell: float) -> None:
+        self._settings, self._cell = settings, cell
+        self._shared_length = _SHARED_SPACINGS * max(settings.spacing, cell)
+        self._apart = max(0.75 * cell, self._shared_length / 4)
+        self._agreement = 2 * min(settings.noise_sigma)
+        lasting = _LASTING_SHARE * settings.correlation_length
+        self._lasting_pings = max(1.0, lasting / (settings.spacing or cell))
+        self._variance = float(np.mean(np.square(settings.noise_sigma)))
+
+    def beams(self, rows: Array, altitude: float, track: complex) -> list[Beam]:
+        """From rows of east, north and up. `track` points along the way, or is 0 if unknown."""
+        # A wild range moves its footprint too, so only the beams' directions decide their company.
+        drops = np.abs(rows[:, 2])
+        depth = max(float(np.median(drops)), 1e-3)
+        flat: Spots = rows[:, 0] + 1j * rows[:, 1]
+        aims = flat * depth / np.maximum(drops, 1e-3 * depth)
+        groups = self._groups(aims, depth)
+        counts = np.bincount(groups)
+        medians = np.lexsort((rows[:, 2], groups))[np.cumsum(counts) - (counts + 2) // 2]
+        rows, aims = self._averaged(rows, groups, medians), aims[medians]
+        ranges = np.linalg.norm(rows, axis=1)
+        columns = *rows.T[:2], altitude + rows[:, 2], ranges, self._crowding(aims, ranges, track)
+        beams = [Beam(*values) for values in np.column_stack(columns).tolist()]
+        if counts[0] < 3 <= len(beams):
+            # The first beam sets the bias by which the rest are judged, and this one may be wild.
+            neighbours = np.argsort(np.abs(aims).round(2), kind="stable")[:3].tolist()
+            beams.insert(0, beams.pop(sorted(neighbours, key=lambda k: beams[k].height)[1]))
+        return beams
+
+    def _groups(self, aims: Spots, depth: float) -> NDArray[np.intp]:
+        """Each beam's group: the most central first, then each as far as can be from the others."""
+        # In a symmetric fan the beams' order settles the ties, which rounding would otherwise do.
+        favour = 1e-6 * depth * np.arange(len(aims))
+        nearest = np.abs(aims - aims[(np.abs(aims) - favour).argmin()])
+        groups = np.zeros(len(aims), np.intp)
+        for group in range(1, _MOST_GROUPS):
+            farthest = (nearest + favour).argmax()
+            if nearest[farthest] < self._apart:
+                break
+            distances = np.abs(aims - aims[farthest])
+            groups[distances < (1 - 1e-4) * nearest] = group
+            nearest = np.minimum(nearest, distances)
+        # Of two beams, neither can outvote the other, so both are kept.
+        counts = np.bincount(groups)
+        for extra, pair in enumerate(np.flatnonzero(counts == 2), len(counts)):
+            groups[(groups == pair).argmax()] = extra
+        return groups
+
+    def _averaged(self, rows: Array, groups: NDArray[np.intp], medians: NDArray[np.intp]) -> Array:
+        """Of each group, the mean of the beams that land near the one of median height."""
+        east, north, up = (rows - rows[medians[groups]]).T
+        agree = (np.hypot(east, north) <= self._cell / 2) & (np.abs(up) <= self._agreement)
+        sums = [np.bincount(groups, column * agree) for column in rows.T]
+        return np.asarray(np.column_stack(sums) / np.bincount(groups, agree)[:, None])
+
+    def _crowding(self, aims: Spots, ranges: Array, track: complex) -> Array:
+        """An error that n beams share does no more harm than n of their own, √n times as large.
+
+        Only the distance across the track counts, since beams in line see the same ground in turn.
+        """
+        settings, gaps = self._settings, aims[:, None] - aims
+        across = (gaps * track.conjugate()).imag / abs(track) if track else np.abs(gaps)
+        crowding: Array = np.exp(-((across / self._shared_length) ** 2)).sum(axis=1)
+        if settings.correlated_sigma:
+            # The filter's state follows the ping's mean map error. What each beam has beyond that
+            # mean is noise, and lasts for several pings.
+            alike = np.exp(-np.abs(gaps) / settings.correlation_length).mean(axis=1)
+            beyond = settings.correlated_sigma**2 * (1 - 2 * alike + alike.mean())
+            noise = self._variance + (settings.noise_per_range * ranges) ** 2
+            crowding *= 1 + self._lasting_pings * beyond / noise
+        return crowding
 
 
 def taps_along(east: float, north: float, cell: float) -> Array:

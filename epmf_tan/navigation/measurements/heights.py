@@ -31,7 +31,6 @@ class Heights:
         void_odds: float = 1.0,
     ) -> None:
         self.beams, self.taps, self.row = ping
-        self.tables = [noise.table(beam) for beam in self.beams]
         self._motion, self._on_grid, self._void_odds = motion, on_grid, void_odds
         self._heading = 1 + 0j
         self.offsets = [(beam.east, beam.north) for beam in self.beams]
@@ -42,6 +41,16 @@ class Heights:
             self._heading = heading / abs(heading) if heading else 1 + 0j
             turned = (complex(*offset) * self._heading for offset in self.offsets)
             self.offsets = [(offset.real, offset.imag) for offset in turned]
+        self._central = self.beams[0]
+        if len(self.beams) > 1:
+            self._put_mapped_first(state)
+        self.tables = [noise.table(beam) for beam in self.beams]
+
+    def _put_mapped_first(self, state: Array) -> None:
+        """The integrity tests lean on the first beams, so one over a void would blind them."""
+        x, y = np.transpose(self.offsets) + state[:2, None]
+        order = np.isnan(self._on_grid.terrain.heights(x, y)).argsort(kind="stable").tolist()
+        self.beams, self.offsets = [self.beams[k] for k in order], [self.offsets[k] for k in order]
 
     def weigh_cells(
         self, cells: MarginalFilter, relief: Relief, lean: bool = False
@@ -54,7 +63,7 @@ class Heights:
             seen = relief.view(cells.states, cells.box, cells.spread, offset, self.taps, turn)
             if turns:
                 seen[SLOPES + 2] = east * seen[SLOPES + 1] - north * seen[SLOPES]
-            odds = 1.0 if evidence else self._void_odds
+            odds = self._void_odds if beam is self._central else 1.0
             evidence.append(cells.update(seen, directions, table, beam.height, _LEAST, odds))
         return evidence
 

@@ -25,17 +25,20 @@ class Sounder:
             counts,
         )
         self._on_ground = settings.input.range_type == "none"
+        self._thinning = beams.Thinning(settings.height, cell_size)
         self._first_altitude: float | None = None
         self._rows: Array | None = None
+        self._measured_velocity: Pair | None = None
         self.row = motion.bias_row(0.0)
 
     def reading(self, record: Record) -> tuple[float, Pair] | None:
-        """The height and its offset; of many beams, the central one's. None if not valid."""
+        """The height and its offset; of many beams, the central ones'. None if not valid."""
         height, altitude, offset = record.height, record.altitude, record.height_offset
-        self._rows = None
+        self._rows, self._measured_velocity = None, record.velocity
         if record.beams is not None and altitude is not None:
             rows, invalid = beams.sound_beams(record.beams)
-            self._counts["invalid_beam"] += invalid
+            if invalid:
+                self._counts["invalid_beam"] += invalid
             if len(rows):
                 east, north, up = beams.central(rows)
                 self._rows, height, offset = rows, altitude + up, (east, north)
@@ -57,8 +60,9 @@ class Sounder:
             self._first_altitude = level if self._first_altitude is None else self._first_altitude
             self.row = self._motion.bias_row(level - self._first_altitude)
         if self._rows is not None and altitude is not None:
-            length = self._height.correlation_length
-            chosen = beams.thinned(self._rows, altitude, max(self._cell, length / 8), length)
+            # The beams are along the odometry's axes, whose heading may be anything.
+            track = complex(*self._measured_velocity or velocity)
+            chosen = self._thinning.beams(self._rows, altitude, track)
         else:
             drop = 0.0 if altitude is None else altitude - height
             chosen = [Beam(offset[0], offset[1], height, math.hypot(drop, *offset))]
