@@ -24,9 +24,8 @@ from epmf_tan.threads import use_one_blas_thread
 HOST_EPOCH_NS = 1_800_000_000 * 10**9
 
 
-def flight_settings(config="air", changes=()):
-    wind = {"motion.current_sigma": 5, "motion.current_drift": 0.003}
-    return load_settings(config, LIVE_SETTINGS | wind | {"start.wait": True} | dict(changes))
+def flight_settings(config="airspeed", changes=()):
+    return load_settings(config, LIVE_SETTINGS | {"start.wait": True} | dict(changes))
 
 
 class Loop:
@@ -86,7 +85,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--kilometres", type=float, default=20.0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; -1 is one for each core")
-    parser.add_argument("--config", default="air")
+    parser.add_argument("--config", default="airspeed")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
     use_one_blas_thread()

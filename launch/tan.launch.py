@@ -73,7 +73,7 @@ def files_for(given):
     if given["bag"] and given["mavlink"]:
         raise ValueError("give bag:= or mavlink:=, not both")
     if not (scenario or given["params_file"] or (given["bag"] and given["map"])):
-        scenario = "air" if given["mavlink"] else "rw"
+        scenario = "airspeed" if given["mavlink"] else "rw"
     # launch_ros only warns about a missing file and runs on without it; this refuses.
     files = given["params_file"]
     names = [scenario, *([files] if Path(files).is_file() else files.split(","))]

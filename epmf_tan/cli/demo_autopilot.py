@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from epmf_tan.mavlink.simulated.port import LoopbackPort
 
 FIRMWARES = {"autopilot": "ArduPilot", "autopilot_px4": "PX4"}
-_CONFIG = "air"
+_CONFIG = "airspeed"
 _UNATTENDED = {"node.autostart": True, "start.wait": True}
-_WIND = {"motion.current_sigma": 5, "motion.current_drift": 0.003}
 _SPEEDUP = 15.0
 # While no position comes, the nodes may only be behind: then the flight goes on in real time.
 _OVERDUE_SECONDS = 1.5
@@ -42,7 +41,7 @@ def run(arguments: argparse.Namespace, picture: Path) -> int:
 
         port = stack.enter_context(closing(LoopbackPort()))
         given = {**overrides_from(arguments), **_UNATTENDED, "mavlink.url": port.url}
-        settings = load_settings(_CONFIG, LIVE_SETTINGS | _WIND | given)
+        settings = load_settings(_CONFIG, LIVE_SETTINGS | given)
         require_rclpy()
         terrain = stack.enter_context(open_terrain(settings))
         if not terrain.frame.georeferenced:
