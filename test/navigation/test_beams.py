@@ -149,6 +149,17 @@ def test_a_central_beam_that_is_always_bad_costs_only_itself(factor):
     assert set(statuses) == {"tracking"}
 
 
+def test_a_dvl_that_loses_beams_still_notices_odometry_that_reads_zero():
+    settings, samples = flight("dvl", simulation__steps=100)
+
+    def fail(index, record):
+        beams = np.delete(record.beams, index % 4, axis=0) if index % 3 else record.beams
+        return record._replace(velocity=(0.0, 0.0), beams=beams)
+
+    _, errors, _, statuses = navigate(Navigator(settings), samples, fail)
+    assert errors[statuses == "tracking"].max() < 200 < errors[-1]
+
+
 def test_a_void_below_the_vehicle_leaves_the_other_beams_in_use(tmp_path):
     heights = hills(200, 200)
     start = {"start.x": 3000.0, "start.y": 600.0, "start.sigma": 30.0}

@@ -15,7 +15,7 @@ Spots = NDArray[np.complex128]
 # No terrain and no beam on Earth reaches beyond this, in metres.
 FARTHEST = 100_000.0
 _MOST_GROUPS, _MOST_TAPS = 17, 9
-# Beams this near to the steepest one, in metres across for each metre down, are central.
+# Beams are central up to twice the least slant and this much more, in metres across for one down.
 _CENTRAL_SLANT = 0.1
 # Beams share their noise over this many times the distance at which heights count as independent.
 _SHARED_SPACINGS = 1.5
@@ -64,8 +64,12 @@ def central(rows: Array) -> list[float]:
     slants = np.hypot(rows[:, 0], rows[:, 1]) / (drops + 1e-9)
     # A beam that is covered, or strikes the vehicle, would have the whole sensor taken for stuck.
     slants[drops < np.sort(drops)[len(drops) // 2] / 2] = np.inf
-    steepest = np.sort(rows[slants <= slants.min() + _CENTRAL_SLANT], axis=0)
-    count = len(steepest)
+    steepest = rows[slants <= 2 * slants.min() + _CENTRAL_SLANT]
+    if len(steepest) == 3:
+        # A DVL that has lost a beam still has an opposite pair, so its middle stays where it was.
+        sides = np.hypot(*(steepest - np.roll(steepest, 1, axis=0))[:, :2].T)
+        steepest = steepest[[sides.argmax() - 1, sides.argmax()]]
+    steepest, count = np.sort(steepest, axis=0), len(steepest)
     return list(((steepest[(count - 1) // 2] + steepest[count // 2]) / 2).tolist())
 
 
