@@ -27,9 +27,10 @@ FAN = {
     "simulation.clearance": 400.0,
     "simulation.map_error_sigma": 4.0,
     "simulation.wild_share": 0.03,
-    "simulation.period": 0.8,
+    # Each ping is just far enough from the last to be used.
+    "simulation.period": 2.4,
 }
-STEPS = 400
+STEPS = 125
 WIDE_START = 1500.0
 CLOSE = 150.0
 COUNTS = "1,2,4,8,16,32,64,128,256,512"
@@ -118,7 +119,6 @@ def row(settings, terrain, runs, bag, search):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--config", default="air", help="any but air keeps its own simulation")
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--beams", default="1,101", help=f"counts to compare, such as {COUNTS}")
     parser.add_argument("--lengths", default="200", help="of the map error's correlation, m")
@@ -126,8 +126,7 @@ def main():
     parser.add_argument("--no-search", action="store_true", help="leave out the wide starts")
     add_setting_flags(parser)
     arguments = parser.parse_args()
-    world = {**(FAN if arguments.config == "air" else {}), "simulation.steps": STEPS}
-    base = load_settings(arguments.config, {**world, **overrides_from(arguments)})
+    base = load_settings("air", {**FAN, "simulation.steps": STEPS, **overrides_from(arguments)})
     print("Length Beams RMS error  ANEES Tracking    A ping | Lock from 1.5 km, ANEES, misled")
     with open_terrain(base) as terrain:
         Navigator(base, terrain).warm_up()

@@ -12,8 +12,7 @@ from epmf_tan.navigation.measurements.beams import Thinning
 from epmf_tan.settings import load_settings
 from test.navigation.journeys import MIDDLE, flight, hills, navigate, write_map
 
-# Each ping is just far enough from the last to be used.
-FAN = {**benchmark.FAN, "simulation.period": 2.4, "simulation.steps": 60}
+FAN = {**benchmark.FAN, "simulation.steps": 60}
 NORTH = 1j
 
 
@@ -68,6 +67,14 @@ def test_a_fan_locks_in_half_the_distance():
     fans, singles = flights(101, 1500.0, 7, 20), flights(1, 1500.0, 7, 40)
     assert benchmark.lock_distance(fans) <= benchmark.lock_distance(singles) / 2
     assert benchmark.anees(fans) < 2
+
+
+@pytest.mark.parametrize("run", [1, 3, 6])
+def test_a_search_that_misses_the_vehicle_confirms_no_look_alike(run):
+    missed = {"simulation.start_error": 9000, "start.sigma": 700, "search.max_sigma": 1200}
+    settings = load_settings("air", {**FAN, **missed, "simulation.beams": 101})
+    with open_terrain(settings) as terrain:
+        assert not benchmark.fly(settings, terrain, run).tracking.any()
 
 
 def test_more_beams_never_do_worse_nor_claim_too_much():

@@ -111,11 +111,11 @@ class Watch:
         """After the belief has used the ping."""
         mean, covariance = belief.mean, belief.covariance
         self._place = complex(mean.item(0), mean.item(1))
-        ratio = self._weigh(heights, evidence, belief, compact=compact)
+        ratio, gain = self._weigh(heights, evidence, belief, compact=compact)
         if evidence[0].coverage:
             allowance = -_BASELINE if self.doubted else _DECOY_ALLOWANCE
             self._suspicion = max(0.0, self._suspicion + ratio - allowance)
-            support = self.support - ratio - _BASELINE
+            support = self.support + gain - _BASELINE
             self.support = min(max(0.0, support), self._status.confirm_evidence)
         if self.challenger:
             self._challenge(self.challenger, heights, evidence, belief)
@@ -137,8 +137,8 @@ class Watch:
 
     def _weigh(
         self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
-    ) -> float:
-        """The ping's log-likelihood ratio between the decoys and the estimate."""
+    ) -> tuple[float, float]:
+        """The ping's log-likelihood ratio between the decoys and the estimate, and its support."""
         first, noise = evidence[0], self._noise
         scale = self.sharpness if compact and first.coverage > 0.99 else 1.0
         own = [
@@ -148,19 +148,24 @@ class Watch:
         centre = self._place if compact and self._place else complex(*belief.likeliest())
         kept = math.exp(-_FAULT_ALLOWANCE) if first.coverage > 0.5 else 0.0
         theirs = self._rivals.weigh(heights, own, centre, noise, scale, kept)
-        ratio = self.last_ratio = 0.0
+        ratio = by_first = self.last_ratio = 0.0
         for part, ours, decoys in zip(evidence, own, theirs, strict=False):
             if decoys and part.coverage:
                 self.last_ratio += math.log(decoys / ours)
                 # Over voids, both explanations are equally good.
                 ratio -= math.log(part.coverage * ours / decoys + max(0.0, 1.0 - part.coverage))
+                by_first = ratio if part is first else by_first
         squared = (first.innovation - noise.mean) ** 2 / (
             noise.sound_variance(heights.tables[0]) + first.spread
         )
         if compact and first.coverage > 0.99 and squared < 12.0 and not self.doubted:
             self._fits = min(self._fits + 1, _FIT_MEMORY)
             self.fit += (squared - self.fit) / self._fits
-        return min(max(ratio, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
+        most = MOST_FROM_ONE_READING
+        # Until the belief is compact, it has a look-alike at hand for any swath.
+        by_first *= compact or len(evidence) == 1
+        gain = min(-ratio, heights.closeness(evidence) - by_first)
+        return min(max(ratio, -most), most), min(max(gain, -most), most)
 
     def _challenge(
         self, challenger: Belief, heights: Heights, evidence: list[Evidence], belief: Belief

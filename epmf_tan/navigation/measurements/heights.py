@@ -15,6 +15,8 @@ from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.relief import NO_TURN, Relief
 
 _LEAN_DIRECTIONS = np.eye(3)
+# Beams miss a place that only resembles the right one by this many times their noise's variance.
+_LOOKALIKE = 3.0
 _LEAST = HeightMeasurement.least_log_likelihood
 
 
@@ -85,15 +87,30 @@ class Heights:
             evidence.append(active.update(self._on_grid, beam.height))
         return evidence
 
+    def closeness(self, evidence: list[Evidence]) -> float:
+        """By all beams but the first, the log-likelihood ratio of this place to a look-alike.
+
+        A search's best match to a whole swath beats any decoy even where it is wrong, since
+        a valley keeps its shape for several pings. Only the right place fits to within the noise.
+        """
+        return sum(
+            part.coverage * math.log(_density(part, table, 1) / _density(part, table, _LOOKALIKE))
+            for part, table in zip(evidence[1:], self.tables[1:], strict=True)
+        )
+
 
 def likelihood(evidence: Evidence, table: Array, scale: float) -> float:
     """Of a reading; or, for a single mode, as it would be with all variances scaled."""
     if scale == 1.0:
         return math.exp(max(evidence.log_likelihood, -70.0))
+    return _density(evidence, table, scale, scale)
+
+
+def _density(
+    evidence: Evidence, table: Array, noise_scale: float, spread_scale: float = 1.0
+) -> float:
     total = 1e-30
     for weight, mean, variance in table.tolist():
-        doubled = 2 * scale * (variance + evidence.spread)
-        total += (
-            weight * math.exp(-((evidence.innovation - mean) ** 2) / doubled) / math.sqrt(doubled)
-        )
+        doubled = 2 * (noise_scale * variance + spread_scale * evidence.spread)
+        total += weight * math.exp(-((evidence.innovation - mean) ** 2) / doubled) / doubled**0.5
     return total / math.sqrt(math.pi)
