@@ -14,6 +14,7 @@ COMMANDS = {
     "plan": "forecast the position error along a route",
     "simulate": "write a scenario's sensor readings to a CSV log or a bag",
     "replay": "navigate through a recording: a CSV log, a bag or an autopilot's log",
+    "tune": "fit a config to recordings of a vehicle that have truth or GNSS in them",
     "convert": "write any recording as a CSV log",
     "evaluate": "compare filters by Monte Carlo runs, as in the paper's tables",
     "map": "inspect a terrain map, or make one from soundings",

@@ -1,0 +1,166 @@
+"""`epmf-tan tune`: fit a config to recordings of one vehicle."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
+from epmf_tan.cli.progress import with_progress
+from epmf_tan.cli.replay import files_of, inputs_of, telling
+from epmf_tan.errors import LogError, SettingsError
+from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
+from epmf_tan.settings import Settings
+
+if TYPE_CHECKING:
+    from epmf_tan.logs.recording import Row
+    from epmf_tan.tuning.track import Track
+    from epmf_tan.tuning.workers import Workers
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "logs",
+        type=Path,
+        nargs="+",
+        metavar="LOG",
+        help="recordings of one vehicle, of any kind that replay reads, with truth or GNSS in them",
+    )
+    parser.add_argument(
+        "--config", required=True, metavar="FILE", help="the config to begin from, or its name"
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="VEHICLE.yaml", help="the config to write"
+    )
+    add_setting_flags(parser)
+    add_column_flag(parser)
+    parser.add_argument(
+        "--plot", type=Path, metavar="REPORT.png", help="draw the residuals and the fitted model"
+    )
+    parser.add_argument(
+        "--jobs", type=_processes, default=-1, metavar="N", help="processes (one for each core)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    given = settings_from(arguments.config, arguments)
+    if given.motion.model != "odometry":
+        raise SettingsError("tune fits vehicles with odometry, and this config's model is turn")
+    _check_outputs(arguments, given)
+    # Imported late, so that --help and a mistyped setting answer at once.
+    from epmf_tan.tuning.config_text import config_text
+    from epmf_tan.tuning.workers import Workers
+
+    tracks, settings = _read(arguments, given)
+    fit = _with_truth if tracks[0].has_truth else _without_truth
+    tuned, report = fit(arguments, tracks, settings, Workers(arguments.jobs, _progress))
+    names = ", ".join(dict.fromkeys(track.name for track in tracks))
+    header = [
+        f"Fitted by `epmf-tan tune` to {names}, beginning from {Path(arguments.config).name}.",
+        "Give it a start: --start LAT LON, or start.latitude and start.longitude.",
+    ]
+    with whole_or_nothing(arguments.out) as scratch:
+        scratch.write_text(config_text(tuned, given, header + report), encoding="utf-8")
+    lines = [*report, f"Wrote {arguments.out}"]
+    print("\n".join(lines), file=sys.stdout if arguments.out.is_file() else sys.stderr)
+    return 0
+
+
+def _processes(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 256:
+        raise argparse.ArgumentTypeError(f"give a number of processes, 1 to 256, not {text!r}")
+    return int(text)
+
+
+def _progress(results: Iterable[Any], stage: str, count: int) -> Iterable[Any]:
+    print(f"tune: {stage}", file=sys.stderr, flush=True)
+    return with_progress(results, "tune", lambda done: done / count)
+
+
+def _check_outputs(arguments: argparse.Namespace, settings: Settings) -> None:
+    inputs = [*map(files_of, arguments.logs), *inputs_of(arguments.config, settings)]
+    refuse_to_overwrite(arguments.out, inputs)
+    check_writable(arguments.out)
+    if arguments.plot:
+        from epmf_tan.cli.report import check_picture_path
+
+        if arguments.plot.resolve() == arguments.out.resolve():
+            raise LogError("--plot and --out name the same file")
+        refuse_to_overwrite(arguments.plot, inputs)
+        check_picture_path(arguments.plot)
+
+
+def _read(arguments: argparse.Namespace, settings: Settings) -> tuple[list["Track"], Settings]:
+    """The tracks that have a truth, or else all; and settings whose frame they are in."""
+    from epmf_tan.logs.opening import open_recording
+    from epmf_tan.navigation import open_terrain
+    from epmf_tan.tuning.reading import check_enough, framed, runs_of, track_of
+
+    runs: list[tuple[str, list[Row]]] = []
+    notices: list[str] = []
+    # A log that is named twice would be both fitted and left out.
+    with open_terrain(settings) as terrain:
+        for path in {files_of(log).resolve(): log for log in arguments.logs}.values():
+            name = files_of(path).resolve().name
+            with closing(open_recording(path, settings, arguments.column)) as recording:
+                recording.ask_for_fixes()
+                share = recording.share_done
+                rows = with_progress(recording.rows(terrain), name, lambda _: share())  # noqa: B023
+                runs += [(name, run) for run in runs_of(rows, settings) if len(run) > 1]
+                notices += [f"{name}: {notice}" for notice in recording.notices]
+        settings = framed(settings, [run for _, run in runs], terrain)
+    with open_terrain(settings) as terrain:
+        tracks = [track_of(name, run, settings, terrain) for name, run in runs]
+        if known := [track for track in tracks if track.has_truth]:
+            unused = {track.name for track in tracks} - {track.name for track in known}
+            notices += [f"{name} has no truth, and is left out" for name in sorted(unused)]
+        check_enough(known or tracks, terrain)
+        with telling([*terrain.notices, *notices]):
+            return known or tracks, settings
+
+
+def _with_truth(
+    arguments: argparse.Namespace, tracks: Sequence["Track"], settings: Settings, workers: "Workers"
+) -> tuple[Settings, list[str]]:
+    from epmf_tan.cli.tune_summary import slip_text, truth_summary
+    from epmf_tan.navigation import open_terrain
+    from epmf_tan.tuning.offsets import offsets
+    from epmf_tan.tuning.with_truth import tune, without_slips
+
+    tracks, settings, slips = without_slips(tracks, settings)
+    with open_terrain(settings) as terrain:
+        findings = [*map(slip_text, slips), *offsets(tracks, settings, terrain)]
+        tuned = tune(tracks, settings, workers)
+        if arguments.plot:
+            from epmf_tan.cli.tune_plot import draw
+
+            with whole_or_nothing(arguments.plot) as scratch:
+                figure = draw(tracks, tuned.settings, terrain)
+                figure.savefig(scratch, format=arguments.plot.suffix[1:].lower())
+    return tuned.settings, [*truth_summary(tuned), *(f"Warning, {text}." for text in findings)]
+
+
+def _without_truth(
+    arguments: argparse.Namespace, tracks: Sequence["Track"], settings: Settings, workers: "Workers"
+) -> tuple[Settings, list[str]]:
+    from epmf_tan.cli.tune_summary import evidence_summary
+    from epmf_tan.navigation import Navigator, open_terrain
+    from epmf_tan.tuning.without_truth import tune_by_evidence
+
+    with open_terrain(settings) as terrain:
+        if not Navigator(settings, terrain).has_start:
+            raise SettingsError(
+                "with no truth and no GNSS, tune needs a start: give --start LAT LON"
+            )
+        guessed = tune_by_evidence(tracks, settings, terrain, workers)
+        if arguments.plot:
+            from epmf_tan.cli.tune_plot import draw
+            from epmf_tan.tuning.without_truth import as_estimated
+
+            with whole_or_nothing(arguments.plot) as scratch:
+                estimated = as_estimated(tracks, guessed.settings, terrain)
+                figure = draw(estimated, guessed.settings, terrain, has_truth=False)
+                figure.savefig(scratch, format=arguments.plot.suffix[1:].lower())
+    return guessed.settings, evidence_summary(guessed)

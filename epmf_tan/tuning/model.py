@@ -1,0 +1,80 @@
+"""The whole error model from tracks with truth, with the choices that no likelihood can make."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epmf_tan.settings import Settings
+from epmf_tan.terrain import TerrainMap
+from epmf_tan.tuning.heights import fit_heights, foretold, likeness
+from epmf_tan.tuning.map_errors import blunt_noise, displacement, void_odds
+from epmf_tan.tuning.odometry import fit_odometry
+from epmf_tan.tuning.parameters import rounded
+from epmf_tan.tuning.reading import LEAST_READINGS
+from epmf_tan.tuning.residuals import residuals_of, roughness
+from epmf_tan.tuning.track import Track, usual_speed
+
+# Readings closer than this, in seconds or metres, cost more time than they gain accuracy.
+_LEAST_PERIOD, _LEAST_SPACING = 1.0, 5.0
+_DOUBLINGS, _MOST_LIKENESS = 3, 0.15
+_WORTH_AVERAGING = 0.85
+# Cells over which a map's horizontal error is taken to change.
+_DISPLACED_CELLS = 100.0
+
+
+def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) -> list[Settings]:
+    """The likeliest model, and perhaps a blunter one for a replay to choose instead."""
+    settings = fit_odometry(tracks, settings)
+    settings = settings.updated(rounded(void_odds(tracks, terrain)))
+    settings = _spaced(settings, least_spacing(tracks, terrain))
+    residuals = residuals_of(tracks, settings, terrain)
+    if len(residuals.value) < LEAST_READINGS // 4:
+        return [settings]
+    settings = settings.updated({"height.averaging_time": _averaging(tracks, settings, terrain)})
+    for doublings in range(_DOUBLINGS + 1):
+        residuals = residuals_of(tracks, settings, terrain)
+        plain = fit_heights(residuals, tracks, settings, terrain, tails=False)
+        # Misses that still resemble their neighbours would be counted twice.
+        pings = np.count_nonzero(residuals.metres) / residuals.passes
+        alike = likeness(residuals, foretold(residuals, plain, terrain.height_step))
+        if alike < _MOST_LIKENESS or pings < 3 * LEAST_READINGS or doublings == _DOUBLINGS:
+            break
+        settings = _spaced(settings, 2 * settings.height.spacing)
+    # The correlation length decides how a ping's beams are thinned and weighed.
+    length = {"height.correlation_length": plain.height.correlation_length}
+    residuals = residuals_of(tracks, settings.updated(length), terrain)
+    models = [fit_heights(residuals, tracks, settings, terrain)]
+    expected = foretold(residuals, models[0], terrain.height_step)
+    if noise := blunt_noise(residuals, expected) / math.sqrt(residuals.crowding.mean()):
+        models.append(
+            fit_heights(residuals, tracks, settings, terrain, tails=False, least_noise=noise)
+        )
+    # A map that shifts under the vehicle is to the navigator as odometry that slips.
+    slipping = displacement(residuals, expected) ** 2 / (_DISPLACED_CELLS * terrain.cell_size)
+    noise_per_metre = min(settings.motion.noise_per_metre + slipping, 1e3)
+    changes = rounded({"motion.noise_per_metre": noise_per_metre})
+    changes |= length if residuals.crowding.max() > 1 else {}
+    return [model.updated(changes) for model in models]
+
+
+def least_spacing(tracks: Sequence[Track], terrain: TerrainMap) -> float:
+    return max(terrain.cell_size, _LEAST_PERIOD * usual_speed(tracks), _LEAST_SPACING)
+
+
+def _spaced(settings: Settings, spacing: float) -> Settings:
+    return settings.updated(rounded({"height.spacing": spacing}))
+
+
+def _averaging(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) -> float:
+    """Rows far apart are often means over their period, and some sensors smooth for seconds."""
+    gaps = np.concatenate([np.diff(track.time[np.isfinite(track.height)]) for track in tracks])
+    period, least = float(np.median(gaps)), 1.5 * terrain.cell_size / usual_speed(tracks)
+    times = {float(f"{period * factor:.2g}") for factor in (0.5, 1, 2)} | {2.0, 5.0}
+
+    def misfit(seconds: float) -> float:
+        trial = settings.updated({"height.averaging_time": seconds})
+        rough = roughness(residuals_of(tracks, trial, terrain, most_passes=1).value)
+        return rough if seconds else _WORTH_AVERAGING * rough
+
+    return min([0.0, *sorted(time for time in times if least < time <= 120)], key=misfit)
