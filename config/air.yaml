@@ -9,7 +9,7 @@
       heading_sigma: 2.5
       calibration_drift: 3.0e-8
       # Drift that odometry misses, which is what counts in a hover.
-      # With airspeed for odometry this is the wind: use 5.0 and 0.003.
+      # With airspeed for odometry this is the wind: begin from airspeed.yaml.
       current_sigma: 0.25
       current_drift: 2.0e-5
     height:

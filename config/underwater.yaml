@@ -1,28 +1,35 @@
-# A submersible with an echo sounder, its depth as a negative altitude, and a velocity log.
+# A boat or submersible with an echo sounder, its depth as a negative altitude, and a velocity log.
 # Set map.path and a start (start.latitude and start.longitude, good to start.sigma).
-# Without them this dives in the
-# demo map as if it were flooded. For a map of positive depths, set map.depth_positive.
+# Without them this dives in the demo map as if it were flooded.
+# For a map of positive depths, set map.depth_positive.
 /**:
   ros__parameters:
     motion:
-      noise_per_metre: 0.1
+      noise_per_metre: 0.2
       scale_sigma: 0.02
       heading_sigma: 2.3
       calibration_drift: 3.0e-8
-      # A log that tracks the bottom sees no current; set these two to 0 for one.
-      current_sigma: 0.3
-      current_drift: 1.0e-5
+      # Keep this for a DVL that tracks the bottom too: a poor one drifts as much.
+      # With speed through the water it is the current: use 0.4 and 3.0e-5.
+      current_sigma: 0.1
+      current_drift: 4.0e-6
+      current_bounded: true
       acceleration_noise: 0.01
       max_speed: 20.0
     height:
+      # Sounder noise and map error together.
       noise_sigma: [1.5]
+      noise_per_range: 0.015
       outlier_probability: 0.04
       outlier_sigma: 30.0
+      outlier_persistence: 0.5
+      # Voids are mostly land. Use 1.0 where the vehicle crosses unsurveyed water.
+      void_probability: 0.8
       # Tide, the chart's datum and the water's density.
       bias_sigma: 15.0
-      bias_drift_per_metre: 0.005
-      bias_drift_per_second: 0.001
-      altitude_scale_sigma: 0.01
+      bias_drift_per_metre: 0.001
+      bias_drift_per_second: 2.0e-4
+      altitude_scale_sigma: 0.02
       spacing: 30.0
     status:
       coast_after: 10.0

@@ -38,7 +38,7 @@ def draw(
     if len(residuals.value):
         _over_time(figure.add_subplot(grid[0, :]), residuals, expected)
         noise = HeightNoise(settings.height, terrain.height_step)
-        tables = noise.tables(residuals.range, residuals.crowding)
+        tables = noise.tables(residuals.range)
         _spread(figure.add_subplot(grid[1, 0]), residuals, expected, tables)
         _by_range(figure.add_subplot(grid[1, 1]), residuals, expected)
     if has_truth:

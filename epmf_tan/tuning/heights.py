@@ -104,7 +104,7 @@ def foretold(residuals: Residuals, settings: Settings, height_step: float) -> Fo
         np.exp(-faded),
         gained * -np.expm1(-2 * faded) / (2 * faded),
         level[lifting] + np.outer(residuals.climb, climbing[lifting]),
-        HeightNoise(height, height_step).tables(residuals.range, residuals.crowding),
+        HeightNoise(height, height_step).tables(residuals.range),
         height.outlier_probability,
         height.outlier_persistence,
     )
@@ -112,9 +112,9 @@ def foretold(residuals: Residuals, settings: Settings, height_step: float) -> Fo
 
 
 def likeness(residuals: Residuals, expected: Foretold) -> float:
-    """The correlation of successive pings' misses, which is 0 if the model explains them."""
+    """The correlation of successive misses, which is 0 if the model explains them."""
     misses = (residuals.value - expected.bias) / np.sqrt(expected.variance)
-    misses = (misses.clip(-3, 3) * (1 - expected.wildness))[residuals.metres != 0]
+    misses = misses.clip(-3, 3) * (1 - expected.wildness)
     return float(misses[1:] @ misses[:-1] / (misses @ misses + 1.0))
 
 
@@ -174,7 +174,7 @@ def fit_heights(
 ) -> Settings:
     """With `tails`, the noise gets a second component if the residuals call for one."""
     step, side = terrain.height_step, 0.0
-    rough = roughness(residuals.value / np.sqrt(residuals.crowding))
+    rough = roughness(residuals.value)
     parameters = _parameters(settings, residuals, terrain.cell_size, usual_speed(tracks), rough)
     noise = parameters[0]
     parameters[0] = noise._replace(floor=noise.clipped(min(least_noise, 400.0)))
@@ -196,7 +196,7 @@ def fit_heights(
     if tails:
         expected = foretold(residuals, _applied(settings, values, side), step)
         misses = (residuals.value - expected.bias) / np.sqrt(expected.variance)
-        side = math.copysign(1.0, float((misses.clip(-4, 4) ** 3).sum()))
+        side = math.copysign(1.0, float(misses.clip(-4, 4) ** 3 @ (1 - expected.wildness)))
         tail = [
             Parameter(_TAIL_SHARE, 0.15, 0.02, 0.5),
             Parameter(_TAIL_SHIFT, 1.0, 0.05, 30.0),

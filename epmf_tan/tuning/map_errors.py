@@ -25,8 +25,7 @@ def _local(residuals: Residuals, expected: Foretold) -> tuple[Array, Array]:
 
     Not about the foretold bias, which follows a map's error and so hides it.
     """
-    readings = _SLOW_READINGS * len(residuals.value) // np.count_nonzero(residuals.metres)
-    misses = residuals.value - median_filter(residuals.value, readings, mode="mirror")
+    misses = residuals.value - median_filter(residuals.value, _SLOW_READINGS, mode="mirror")
     sound = expected.wildness <= max(0.5, float(np.median(expected.wildness)))
     return misses[sound], residuals.slope[sound]
 
@@ -57,9 +56,8 @@ def blunt_noise(residuals: Residuals, expected: Foretold) -> float:
     map has smoothed the terrain, since those differences are then the very features it lacks.
     """
     misses = _local(residuals, expected)[0]
-    apart = max(round(len(residuals.value) / np.count_nonzero(residuals.metres)), 1)
     variance = float(np.mean(misses**2)) + 1e-9
-    alike = min(float(misses[apart:] @ misses[:-apart]) / len(misses) / variance, _MOST_ALIKE)
+    alike = min(float(misses[1:] @ misses[:-1]) / len(misses) / variance, _MOST_ALIKE)
     return math.sqrt(variance * (1 + alike) / (1 - alike)) if alike > _LEAST_ALIKE else 0.0
 
 

@@ -1,6 +1,5 @@
 """The whole error model from tracks with truth, with the choices that no likelihood can make."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,17 +35,14 @@ def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap)
         residuals = residuals_of(tracks, settings, terrain)
         plain = fit_heights(residuals, tracks, settings, terrain, tails=False)
         # Misses that still resemble their neighbours would be counted twice.
-        pings = np.count_nonzero(residuals.metres) / residuals.passes
+        pings = len(residuals.value) / residuals.passes
         alike = likeness(residuals, foretold(residuals, plain, terrain.height_step))
         if alike < _MOST_LIKENESS or pings < 3 * LEAST_READINGS or doublings == _DOUBLINGS:
             break
         settings = _spaced(settings, 2 * settings.height.spacing)
-    # The correlation length decides how a ping's beams are thinned and weighed.
-    length = {"height.correlation_length": plain.height.correlation_length}
-    residuals = residuals_of(tracks, settings.updated(length), terrain)
     models = [fit_heights(residuals, tracks, settings, terrain)]
     expected = foretold(residuals, models[0], terrain.height_step)
-    if noise := blunt_noise(residuals, expected) / math.sqrt(residuals.crowding.mean()):
+    if noise := blunt_noise(residuals, expected):
         models.append(
             fit_heights(residuals, tracks, settings, terrain, tails=False, least_noise=noise)
         )
@@ -54,7 +50,6 @@ def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap)
     slipping = displacement(residuals, expected) ** 2 / (_DISPLACED_CELLS * terrain.cell_size)
     noise_per_metre = min(settings.motion.noise_per_metre + slipping, 1e3)
     changes = rounded({"motion.noise_per_metre": noise_per_metre})
-    changes |= length if residuals.crowding.max() > 1 else {}
     return [model.updated(changes) for model in models]
 
 

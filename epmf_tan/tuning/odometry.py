@@ -16,12 +16,10 @@ from epmf_tan.tuning.parameters import Parameter, Values, most_probable, rounded
 from epmf_tan.tuning.track import Places, Track, usual_speed
 
 # Legs are about as long as the navigator coasts, so that brief errors do not pass for drift.
-_LEGS, _SHORTEST_LEG, _LONGEST_LEG, _MOST_LEGS = 40, 4.0, 90.0, 150
-# A miss of more σ² than this is likely a jump of the truth, and counts ever less.
-_WILD = 16.0
+_LEGS, _SHORTEST_LEG, _LONGEST_LEG, _MOST_LEGS = 60, 4.0, 90.0, 150
 _TRUTH = Parameter("truth_sigma", 0.05, 0.05, 30.0)
 # The rate at which a current forgets, and the seconds between which that takes.
-_FADING, _SHORTEST_MEMORY, _LONGEST_MEMORY = "fading", 200.0, 20_000.0
+_FADING, _SHORTEST_MEMORY, _LONGEST_MEMORY = "fading", 200.0, 1e7
 _CURRENT = "motion.current_sigma"
 _CONSTANTS = (_CURRENT, "motion.scale_sigma", "motion.heading_sigma", "motion.inertial_sigma")
 # A current below this share of the speed shows odometry that measures against the ground.
@@ -140,9 +138,7 @@ def _changes(values: Values) -> Values:
 
 def _log_likelihood(courses: Sequence[Course], settings: Settings, values: Values) -> float:
     miss, variance = misses(courses, settings.updated(_changes(values)), values[_TRUTH.name]).T
-    squares = miss**2 / variance
-    tamed = np.minimum(squares, _WILD) + _WILD * np.log(np.maximum(squares / _WILD, 1.0))
-    return -float((tamed + np.log(variance)).sum()) / 2
+    return -float((miss**2 / variance + np.log(variance)).sum()) / 2
 
 
 def truth_sigma(courses: Sequence[Course], settings: Settings) -> float:

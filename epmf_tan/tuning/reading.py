@@ -116,6 +116,8 @@ def _places(run: Sequence[Row], frame: MapFrame) -> Places:
 
 def check_enough(tracks: Sequence[Track], terrain: TerrainMap) -> None:
     """Raise, with the first cause that holds, if the tracks cannot be fitted."""
+    if not tracks:
+        raise LogError("too little data: no recording has two rows")
     if not any(np.isfinite(track.height).any() for track in tracks):
         raise LogError("there are no valid heights to fit: check the ranges and the altitudes")
     if not any(record.velocity for track in tracks for record in track.records):

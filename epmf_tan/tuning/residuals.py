@@ -8,31 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from epmf_tan.estimation.arrays import Array
+from epmf_tan.navigation.measurements.beams import sound_beams
 from epmf_tan.navigation.measurements.sounder import Sounder
 from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 from epmf_tan.tuning.track import Indices, Track
 
-_MOST_PASSES, _ENOUGH_BEAMS, _MOST_BEAMS = 4, 1500, 6000
+_MOST_PASSES, _ENOUGH_READINGS, _MOST_READINGS = 4, 2500, 5000
 
 
 class Residuals(NamedTuple):
-    """One value for each beam, in order. Each pass along a track starts its filter anew."""
+    """One value for each reading, in order. Each pass along a track starts its filter anew."""
 
     value: Array
     metres: Array
-    """Since the ping before: 0 for a ping's further beams, and NaN at the start of a pass."""
+    """Since the reading before; NaN at the start of a pass."""
     seconds: Array
     climb: Array
     range: Array
-    crowding: Array
     slope: Array
     """How steep the map is at the footprint."""
     time: Array
     """From the start of the first track, as if each followed the one before."""
     passes: int
-    """How often each track is gone over, by other pings, to use those that the spacing skips."""
+    """How often the tracks are gone over, to use the pings and beams that one pass skips."""
 
 
 def residuals_of(
@@ -41,53 +41,64 @@ def residuals_of(
     terrain: TerrainMap,
     most_passes: int = _MOST_PASSES,
 ) -> Residuals:
-    """At the settings' spacing and averaging time."""
-    spacing, rows, passes = settings.height.spacing, list[Array](), 0
-    usable = [np.flatnonzero(np.isfinite(track.height + track.place)) for track in tracks]
-    begins = np.cumsum([0.0, *(track.duration for track in tracks)])
-    picks = [track.spaced(some, spacing) for track, some in zip(tracks, usable, strict=True)]
-    wanted = min(sum(map(len, usable)) // max(sum(map(len, picks)), 1), most_passes)
-    while passes < max(wanted, 1) and sum(map(len, rows)) < _ENOUGH_BEAMS:
-        for track, some, began in zip(tracks, usable, begins, strict=False):
-            later = some[
-                track.path[some] - track.path[some[:1]] >= spacing * passes / max(wanted, 1)
-            ]
-            chosen, most = track.spaced(later, spacing), _MOST_BEAMS // len(tracks)
-            rows.append(_pass(track, chosen, settings, terrain, most))
-            rows[-1][:, -1] += began - track.time[0]
-        passes += 1
-    value, metres, seconds, climb, ranges, crowding, slope, time = np.concatenate(rows).T.copy()
-    return Residuals(value, metres, seconds, climb, ranges, crowding, slope, time, passes)
+    """At the settings' spacing and averaging time.
+
+    A pass follows one beam of many: the settings describe one, and the navigator works out what
+    several are worth together.
+    """
+    spacing, tables = settings.height.spacing, list[Array]()
+    usable = [(track, np.flatnonzero(np.isfinite(track.height + track.place))) for track in tracks]
+    used = sum(len(track.spaced(rows, spacing)) for track, rows in usable) or 1
+    has_beams = any(
+        track.records[row].beams is not None for track, rows in usable for row in rows[:1]
+    )
+    choices = most_passes if has_beams else sum(len(rows) for _, rows in usable) // used
+    passes = max(min(choices, most_passes, _ENOUGH_READINGS // used), 1)
+    for number in range(passes):
+        began = 0.0
+        for track, rows in usable:
+            rows = rows[track.path[rows] - track.path[rows[:1]] >= spacing * number / passes]
+            rows = track.spaced(rows, spacing)[: math.ceil(_MOST_READINGS / len(tracks))]
+            tables.append(_pass(track, rows, (number + 0.5) / passes, settings, terrain))
+            tables[-1][:, -1] += began - track.time[0]
+            began += track.duration
+    value, metres, seconds, climb, ranges, slope, time = np.concatenate(tables).T.copy()
+    return Residuals(value, metres, seconds, climb, ranges, slope, time, passes)
 
 
-def _pass(track: Track, rows: Indices, settings: Settings, terrain: TerrainMap, most: int) -> Array:
+def _pass(
+    track: Track, rows: Indices, across: float, settings: Settings, terrain: TerrainMap
+) -> Array:
+    """`across` picks the beam: 0 is a ping's first, and 1 its last."""
     climbing = settings.updated({"height.altitude_scale_sigma": 1.0})
     motion = Motion(climbing)
     sounder = Sounder(climbing, motion, terrain.cell_size, Counter())
-    beams, spots = list[tuple[float, ...]](), list[Array]()
+    readings, spots = list[tuple[float, ...]](), list[Array]()
     for row in rows.tolist():
         record, place = track.records[row], complex(track.place[row])
-        reading = sounder.reading(record)
-        if reading is None or len(beams) >= most:
-            break
+        if record.altitude is not None and record.beams is not None:
+            if len(beams := sound_beams(record.beams)[0]):
+                east, north, up = beams[int(across * len(beams))].tolist()
+                record = record._replace(height=record.altitude + up, height_offset=(east, north))
+            record = record._replace(beams=None)
+        if (reading := sounder.reading(record)) is None:
+            continue
         to_frame = terrain.frame.east_north_to_frame(place.real, place.imag)
         velocity = complex(*(record.velocity or (0.0, 0.0))) * complex(*to_frame)
         ping = sounder.ping(*reading, record.altitude, to_frame, (velocity.real, velocity.imag))
-        climb = ping.row[motion.index["altitude_scale"]]
-        for beam in ping.beams:
-            path, time = track.path[row], track.time[row]
-            beams.append((beam.height, path, time, climb, beam.range, beam.crowding, 0.0, time))
-            spots.append(ping.taps + np.array([place.real + beam.east, place.imag + beam.north]))
-    if not beams:
-        return np.empty((0, 8))
-    table, taps = np.array(beams), np.array([len(each) for each in spots])
+        beam, climb, time = ping.beams[0], ping.row[motion.index["altitude_scale"]], track.time[row]
+        readings.append((beam.height, track.path[row], time, climb, beam.range, 0.0, time))
+        spots.append(ping.taps + np.array([place.real + beam.east, place.imag + beam.north]))
+    if not readings:
+        return np.empty((0, 7))
+    table, taps = np.array(readings), np.array([len(each) for each in spots])
     (x, y), half = np.concatenate(spots).T, terrain.cell_size / 2
-    mapped, east, north = (
+    mapped, eastward, northward = (
         np.add.reduceat(terrain.heights(x + dx, y + dy), np.cumsum(taps) - taps) / taps
         for dx, dy in ((0.0, 0.0), (half, 0.0), (0.0, half))
     )
     table[:, 0] -= mapped
-    table[:, -2] = np.nan_to_num(np.hypot(east - mapped, north - mapped) / half)
+    table[:, -2] = np.nan_to_num(np.hypot(eastward - mapped, northward - mapped) / half)
     table = table[np.isfinite(table[:, 0])]
     table[:, 1:3] = np.diff(table[:, 1:3], axis=0, prepend=math.nan)
     return np.asarray(table)

@@ -60,12 +60,10 @@ class HeightNoise:
             table[-1, 0] = self._wild
         return table
 
-    def tables(self, ranges: Array, crowding: Array) -> Array:
-        """`table` for many beams at once, as configured: no burst, and nothing learnt."""
+    def tables(self, ranges: Array) -> Array:
+        """`table` for many lone beams at once, as configured: no burst, and nothing learnt."""
         tables = np.repeat(self._table[None], len(ranges), axis=0)
-        variances = tables[:, : self._sound, 2]
-        variances += (self._settings.noise_per_range * ranges[:, None]) ** 2
-        variances *= crowding[:, None]
+        tables[:, : self._sound, 2] += (self._settings.noise_per_range * ranges[:, None]) ** 2
         return tables
 
     def sound_variance(self, table: Array) -> float:

@@ -1,0 +1,114 @@
+"""Each usual blunder is named, with its size, and a sound recording is left alone."""
+
+import cmath
+import math
+import re
+
+import numpy as np
+import pytest
+
+from epmf_tan.tuning.offsets import offsets
+from epmf_tan.tuning.track import Track
+from epmf_tan.tuning.units import height_slip, velocity_slip
+
+FOOT = 0.3048
+
+
+@pytest.fixture(scope="module")
+def flight(drive):
+    return drive("air", period=0.5, steps=800, seed=1)
+
+
+@pytest.fixture
+def spoilt(flight, terrain):
+    settings, track = flight
+
+    def spoilt(change=lambda record, row: record, shift=0j):
+        records = [change(record, row) for row, record in enumerate(track.records)]
+        return [Track.of("spoilt", records, track.place + shift, settings, terrain)]
+
+    return spoilt
+
+
+def scaled(altitude=1.0, distance=1.0):
+    return lambda r, _: r._replace(
+        altitude=altitude * r.altitude,
+        height=altitude * r.altitude - distance * (r.altitude - r.height),
+    )
+
+
+def steered(turn):
+    def change(record, _):
+        velocity = turn(complex(*record.velocity))
+        return record._replace(velocity=(velocity.real, velocity.imag))
+
+    return change
+
+
+@pytest.mark.parametrize("config", ["air", "airspeed", "ground", "underwater", "dvl"])
+def test_a_sound_recording_has_none(drive, terrain, config):
+    settings, track = drive(config, period=1 if "air" in config else 10, steps=300)
+    assert height_slip([track], settings, terrain) is velocity_slip([track], settings) is None
+    assert offsets([track], settings, terrain) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (scaled(distance=1 / FOOT), "the range is in feet"),
+        (scaled(distance=100), "the range is in centimetres"),
+        (scaled(altitude=1 / FOOT), ": the altitude is in feet"),
+        (scaled(1 / FOOT, 1 / FOOT), "the altitude and the range are in feet"),
+        (scaled(altitude=-1), "the altitude is a depth"),
+        (steered(lambda v: v * 3600 / 1852), "knots"),
+        (steered(lambda v: v * 3.6), "km/h"),
+        (steered(lambda v: v.conjugate()), "points south"),
+        (steered(lambda v: 1j * v.conjugate()), "swapped"),
+    ],
+)
+def test_a_wrong_sign_or_unit_is_named_and_undone(flight, spoilt, terrain, change, words):
+    settings, track = flight
+    tracks = spoilt(change)
+    slips = height_slip(tracks, settings, terrain), velocity_slip(tracks, settings)
+    (slip,) = filter(None, slips)
+    assert words in slip.text
+    undone, sound = slip.undo(tracks[0].records[9]), track.records[9]
+    assert (undone.height, *undone.velocity) == pytest.approx((sound.height, *sound.velocity))
+
+
+@pytest.mark.parametrize(
+    ("factor", "changes"), [(FOOT, {"map.height_unit": "ft"}), (-1, {"map.depth_positive": True})]
+)
+def test_a_maps_sign_or_unit_is_mended_by_a_setting(flight, spoilt, terrain, factor, changes):
+    def change(record, _):
+        height = factor * record.height
+        return record._replace(height=height, altitude=height + record.altitude - record.height)
+
+    assert height_slip(spoilt(change), flight[0], terrain).changes == changes
+
+
+def test_offsets_are_named_with_their_sizes(flight, spoilt, terrain):
+    settings, track = flight
+
+    def earlier(*fields):
+        return lambda record, row: record._replace(
+            **{field: getattr(track.records[max(row - 4, 0)], field) for field in fields}
+        )
+
+    cases = {
+        r"heights are stamped (\S+) s late": (spoilt(earlier("height", "altitude")), [2]),
+        r"odometry is stamped (\S+) s late": (spoilt(earlier("velocity")), [2]),
+        r"(\d+) m too far west and (\d+) m too far north": (spoilt(shift=200 - 150j), [200, 150]),
+        r"datum offset: the heights are (\S+) m below": (
+            spoilt(lambda r, _: r._replace(height=r.height - 115, altitude=r.altitude - 115)),
+            [100],
+        ),
+        r"heading offset: the odometry points (\S+)° anticlockwise": (
+            spoilt(steered(lambda v: v * cmath.rect(1, math.radians(10)))),
+            [12],
+        ),
+    }
+    for pattern, (tracks, sizes) in cases.items():
+        assert height_slip(tracks, settings, terrain) is velocity_slip(tracks, settings) is None
+        (text,) = offsets(tracks, settings, terrain)
+        assert np.array(re.search(pattern, text).groups(), float) == pytest.approx(sizes, rel=0.1)

@@ -1,0 +1,100 @@
+"""The fit finds the settings of simulated vehicles, and stays cautious where it cannot."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+from epmf_tan.tuning.map_errors import void_odds
+from epmf_tan.tuning.model import fit_models
+from epmf_tan.tuning.odometry import fit_odometry
+from epmf_tan.tuning.track import Track, halves
+
+
+def assert_within_two(found, true):
+    assert true / 2 <= found <= true * 2
+
+
+def test_a_flight_gives_its_noise_its_wild_share_and_its_drifts(drive, terrain):
+    settings, track = drive(
+        "air", period=1, steps=1200, range_sigma=12, wild_share=0.1, odometry_sigma=3, seed=2
+    )
+    fitted = fit_models([track], settings, terrain)[0]
+    height, motion = fitted.height, fitted.motion
+    assert_within_two(math.hypot(height.noise_sigma[0], 300 * height.noise_per_range), 12)
+    assert_within_two(height.outlier_probability, 0.1)
+    assert_within_two(motion.noise_per_second + 40 * motion.noise_per_metre, 3**2)
+    assert_within_two(motion.scale_sigma, 0.02)
+    assert_within_two(motion.heading_sigma, 2)
+    assert height.averaging_time == height.outlier_persistence == 0
+
+
+def test_a_drive_gives_the_maps_correlated_error(drive, terrain):
+    settings, track = drive("ground", period=6, map_error_sigma=12, map_error_length=600)
+    height = fit_models([track], settings, terrain)[0].height
+    assert_within_two(height.correlated_sigma, 12)
+    assert_within_two(height.correlation_length, 600)
+
+
+def test_beams_give_the_noise_of_one_beam(drive, terrain):
+    settings, track = drive("dvl", period=20, steps=300, range_sigma=6, map_error_sigma=0)
+    height = fit_models([track], settings, terrain)[0].height
+    assert_within_two(math.hypot(height.noise_sigma[0], 90 * height.noise_per_range), 6)
+
+
+def test_one_sided_errors_get_a_component_and_bursts_a_persistence(drive, terrain):
+    settings, track = drive("air", period=2.5, steps=600, wild_share=0, range_sigma=1)
+    generator = np.random.default_rng(0)
+    errors = (generator.random(601) < 0.2) * generator.normal(10, 3, 601)
+    errors -= 200 * (np.arange(601) % 75 >= 69)
+    records = [r._replace(height=r.height + e) for r, e in zip(track.records, errors, strict=True)]
+    wooded = Track.of("wooded", records, track.place, settings, terrain)
+    height = fit_models([wooded], settings, terrain)[0].height
+    assert height.noise_mean[1] - height.noise_mean[0] == pytest.approx(10, abs=3)
+    assert_within_two(height.noise_weight[1], 0.2)
+    assert height.outlier_persistence > 0.6
+
+
+def test_a_wind_is_found_from_a_config_that_expects_none(drive):
+    settings, track = drive("air", period=4, steps=300, current=(6, -5))
+    assert_within_two(fit_odometry([track], settings).motion.current_sigma, 5.5)
+
+
+def test_a_calm_day_does_not_talk_an_aircraft_out_of_its_wind(drive):
+    settings, track = drive("airspeed", period=4, steps=300, current=(0.7, 0.5))
+    assert fit_odometry([track], settings).motion.current_sigma >= 3.5
+
+
+def test_a_short_log_keeps_nearer_to_the_config_than_a_long_one(drive, terrain):
+    settings, track = drive("air", period=2.5, steps=500, altitude_drift=0)
+    short, long = (fit_models([part], settings, terrain)[0] for part in (track.part(0, 22), track))
+    assert short.height.bias_drift_per_metre > 5 * long.height.bias_drift_per_metre > 0
+    assert short.motion.current_sigma > 2 * long.motion.current_sigma > 0
+
+
+class Channel:
+    """A map with heights only within 30 m of y = 0, whose files end at this distance."""
+
+    def __init__(self, edge):
+        self.contains = lambda x, y: abs(y) < edge
+
+    def heights(self, x, y):
+        return np.where(abs(y) < 30, 0.0, np.nan)
+
+
+@pytest.mark.parametrize(
+    ("edge", "wandering", "odds"), [(1e4, 0, 0.04), (1e4, 100, 1.0), (30, 0, None)]
+)
+def test_only_voids_that_the_track_keeps_off_are_land(drive, edge, wandering, odds):
+    _, track = drive("air", steps=99)
+    places = 10 * np.arange(100) + 1j * wandering * np.sin(np.arange(100))
+    found = void_odds([dataclasses.replace(track, place=places)], Channel(edge))
+    assert found.get("height.void_probability") == (odds and pytest.approx(odds, abs=0.01))
+
+
+def test_halves_share_no_data_and_keep_even_logs_whole(drive):
+    _, track = drive("air", steps=200)
+    (first,), (second,) = halves([track])
+    assert first.time[-1] == second.time[0] == pytest.approx(10, abs=0.3)
+    assert [[part.duration for part in half] for half in halves([track, track])] == [[20], [20]]
