@@ -23,8 +23,8 @@ from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_START_SIGMA
 from epmf_tan.terrain import TerrainMap
 
-# Seconds ahead for which the map is asked for, and between such requests.
-_READ_AHEAD_PERIOD = 2.0
+# Seconds between requests for the map ahead.
+_READ_AHEAD_PERIOD = 5.0
 
 
 class Run:

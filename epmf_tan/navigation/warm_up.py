@@ -1,4 +1,4 @@
-"""A tiny run that compiles the kernels, so that no real step has to wait for them."""
+"""A tiny run that compiles the kernels and reads the map, so that no real step has to wait."""
 
 from collections import Counter
 
@@ -10,13 +10,15 @@ from epmf_tan.estimation.marginal import MarginalFilter, Resolution
 from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.odometer import Odometer
 from epmf_tan.navigation.model.paper_filters import configured_filter
-from epmf_tan.navigation.model.prior import Prior, placed
+from epmf_tan.navigation.model.prior import Prior, major_sigma, placed
+from epmf_tan.navigation.model.relief import Relief
 from epmf_tan.navigation.records import Record
 from epmf_tan.navigation.run import Run
 from epmf_tan.navigation.start import blank_prior
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
+_MOST_CELLS_AHEAD = 400
 _TINY = {
     "filter.points": 9,
     "filter.particles": 10,
@@ -28,9 +30,14 @@ _TINY = {
 
 def warm_up(settings: Settings, motion: Motion, terrain: TerrainMap, start: Prior | None) -> None:
     terrain.warm_up()
-    settings = settings.updated(_TINY)
+    search_sigma, settings = settings.search.sigma, settings.updated(_TINY)
     x_min, y_min, x_max, y_max = terrain.bounds
     x, y = ((x_min + x_max) / 2, (y_min + y_max) / 2) if start is None else start.mean[:2]
+    if start is not None:
+        # The first ping needs the map under the start, and under a search around it.
+        reach = 4.5 * max(major_sigma(start.covariance), search_sigma)
+        if reach < _MOST_CELLS_AHEAD * terrain.cell_size:
+            Relief(terrain, 1.0).patch((x, y, x, y), reach)
     terrain.resampled(x, y, terrain.cell_size, 2, 2)
     prior = placed(blank_prior(settings, motion), (x, y), np.eye(2))
     odometer = Odometer(settings.motion, Counter())

@@ -26,6 +26,8 @@ class Cutting(NamedTuple):
 
     patch: Patch
     complete: bool
+    stride: float
+    """It serves this far from its centre."""
 
 
 class Layer:
@@ -70,23 +72,28 @@ class Layer:
         x_min, y_min, x_max, y_max = self.surroundings
         return box[0] <= x_max and box[2] >= x_min and box[1] <= y_max and box[3] >= y_min
 
-    def cutting(self, box: Box, store: Callable[[float, int, int], Cutting]) -> Cutting | None:
-        """The patch that holds the box, if one can."""
+    def cutting(
+        self, box: Box, store: Callable[[float, float, float, float], Cutting], slack: float = 0.0
+    ) -> Cutting | None:
+        """The patch that holds the box, if one can. It may be off by `slack` cells."""
         x_min, y_min, x_max, y_max = box
         width, height = x_max - x_min, y_max - y_min
         if not (0.0 <= width <= _LARGEST_STRIDE and 0.0 <= height <= _LARGEST_STRIDE):
             return None
         if not (-1e12 < x_min < 1e12 and -1e12 < y_min < 1e12):
             return None
-        size = width if width > height else height
+        # Squares that overlap more need be less wide, but fewer of them are met again.
+        overlap = 4.0 if slack else 1.0
+        size = (width if width > height else height) / (2.0 - 1.0 / overlap)
         stride = self.stride
         while stride < size:
             stride *= 2.0
         while True:
-            across = math.floor((x_min + 0.5 * width) / stride + 0.5)
-            up = math.floor((y_min + 0.5 * height) / stride + 0.5)
-            if self._plan(stride, across, up) is not None:
-                return store(stride, across, up)
+            apart = stride / overlap
+            x = apart * math.floor((x_min + 0.5 * width) / apart + 0.5)
+            y = apart * math.floor((y_min + 0.5 * height) / apart + 0.5)
+            if self._plan(stride, x, y, slack) is not None:
+                return store(stride, x, y, slack)
             # Near a pole only a smaller square is flat enough.
             stride *= 0.5
             if stride < size or stride < _SMALLEST_STRIDE:
@@ -124,9 +131,11 @@ class Layer:
         elif near.any():
             heights[near] = self.mosaic.sample(*self.warp.cells(x[near], y[near]))
 
-    def _make_plan(self, stride: float, across: int, up: int) -> tuple[Floats, Window] | None:
+    def _make_plan(
+        self, stride: float, x: float, y: float, slack: float
+    ) -> tuple[Floats, Window] | None:
         """A patch's coefficients and cells, or None if it would be inexact or too large."""
-        terms = self.warp.fit(np.array([across * stride]), np.array([up * stride]), stride)[0]
+        terms = self.warp.fit(np.array([x]), np.array([y]), stride, slack)[0]
         spread = np.abs(terms[:, 1:3]).sum(axis=1) * stride
         spread += np.abs(terms[:, 3:]).sum(axis=1) * stride**2 + 0.01
         window = Window.around((*(terms[:, 0] - spread), *(terms[:, 0] + spread)))
@@ -135,9 +144,9 @@ class Layer:
         terms[:, 0] -= window[:2]
         return np.ascontiguousarray(terms), window
 
-    def _cut(self, stride: float, across: int, up: int) -> Cutting:
-        plan = self._plan(stride, across, up)
+    def _cut(self, stride: float, x: float, y: float, slack: float) -> Cutting:
+        plan = self._plan(stride, x, y, slack)
         assert plan is not None
         cells = self.mosaic.read(plan[1])
-        patch = Patch(cells, across * stride, up * stride, plan[0])
-        return Cutting(patch, not math.isnan(cells.min()))
+        patch = Patch(cells, x, y, plan[0])
+        return Cutting(patch, not math.isnan(cells.min()), stride)

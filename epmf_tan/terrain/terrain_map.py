@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from epmf_tan.terrain import warp
 from epmf_tan.terrain.cache import BlockCache
 from epmf_tan.terrain.frame import Box, Datum, Floats, MapFrame
-from epmf_tan.terrain.layer import Layer
+from epmf_tan.terrain.layer import Cutting, Layer
 from epmf_tan.terrain.mosaic import Mosaic
 from epmf_tan.terrain.patch import Cells, Patch, extent, interpolate, plain_patch
 from epmf_tan.terrain.quantisation import height_step
@@ -103,12 +103,17 @@ class TerrainMap:
 
     def patch(self, x_min: float, y_min: float, x_max: float, y_max: float) -> Patch | None:
         """Cells for look-up anywhere in the box, or None if no one raster can serve it all."""
-        box = (x_min, y_min, x_max, y_max)
+        cutting = self.cutting((x_min, y_min, x_max, y_max))
+        return cutting and cutting.patch
+
+    def cutting(self, box: Box, slack: float = 0.0) -> Cutting | None:
+        """As `patch`. A wider box can be served if places may be off by `slack` cells."""
         layers = self._layers if len(self._layers) == 1 else self._layers_near(box)
-        cutting = layers[0].cutting(box, layers[0].filter_cuttings)
-        if cutting is None or not (cutting.complete or len(layers) == 1):
-            return None
-        return cutting.patch
+        cutting = layers[0].cutting(box, layers[0].filter_cuttings, slack)
+        if cutting is None or cutting.complete or len(self._layers) == 1:
+            return cutting
+        # Other layers may fill its voids; where none is near the box, it serves that box alone.
+        return cutting._replace(stride=0.0) if len(layers) == 1 else None
 
     def read_ahead(self, x: float, y: float, vx: float, vy: float) -> None:
         """Hint where the vehicle is heading, so that a thread can read the map there first."""

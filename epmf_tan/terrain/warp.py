@@ -51,8 +51,11 @@ class Warp:
             return self._lattice.to_native(columns, rows)
         return self._frame.from_geographic(*self._lattice.to_geographic(columns, rows))
 
-    def fit(self, x: Floats, y: Floats, half_side: float) -> Floats:
-        """Terms [square, axis, 6] as in `Patch` for squares about x, y; NaN for a poor fit."""
+    def fit(self, x: Floats, y: Floats, half_side: float, slack: float = 0.0) -> Floats:
+        """Terms [square, axis, 6] as in `Patch` for squares about x, y; NaN for a poor fit.
+
+        `slack` is the cells by which it may miss, beyond the usual tolerance.
+        """
         nodes = (x[:, None] + half_side * _U).ravel(), (y[:, None] + half_side * _V).ravel()
         cells = np.stack([axis.reshape(x.size, -1) for axis in self.exact(*nodes)], axis=1)
         corner = cells[..., :1]
@@ -61,7 +64,7 @@ class Warp:
         terms[..., :1] += corner
         terms /= half_side**_DEGREES
         cells_per_metre = np.hypot(terms[..., 1], terms[..., 2])
-        terms[~np.all(miss <= _TOLERANCE * cells_per_metre, axis=1)] = np.nan
+        terms[~np.all(miss <= _TOLERANCE * cells_per_metre + slack, axis=1)] = np.nan
         return terms
 
     def cells(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -75,7 +75,7 @@ class Rivals:
 
     def _look(self, heights: Heights, beam: int, centre: complex) -> Array:
         box = centre.real, centre.imag, centre.real, centre.imag
-        patch = self._relief.patch(box, self.reach, self._step / 8)
+        patch = self._relief.patch(box, self.reach, self._step / 16)
         return sample(*patch, self._points, *heights.offsets[beam], heights.taps, NO_TURN)
 
     def weigh(

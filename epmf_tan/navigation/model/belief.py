@@ -29,7 +29,7 @@ from epmf_tan.terrain import TerrainMap
 
 # `filter.points` cells span this many standard deviations.
 _SPANNED = 30.0
-_START_SIGMAS = 5.0
+_START_SIGMAS = 4.5
 _SECTORS = 72
 _ROUGH = Resolution(1.0, 6000, 1e-5)
 
@@ -59,7 +59,10 @@ class Belief:
         self.restart(prior)
 
     def _window(self) -> Relief:
-        return Relief(self._terrain, min(self._settings.height.noise_sigma))
+        height, terrain = self._settings.height, self._terrain
+        noise = max(min(height.noise_sigma), terrain.height_step / math.sqrt(12))
+        # Slopes that change within a cell add an error that is as correlated as the map's own.
+        return Relief(terrain, math.hypot(noise, height.correlated_sigma / 2))
 
     def restart(self, prior: Prior) -> None:
         if self._sieve:

@@ -15,7 +15,9 @@ NO_TURN = (0, 0)
 AT_THE_POINT = np.zeros((1, 2))
 
 # Points along a side of a resampled raster: where detail would serve, and at the very most.
-_USUAL_SIDE, _LONGEST_SIDE = 500, 3300
+_USUAL_SIDE, _LONGEST_SIDE = 200, 3300
+# Map cells by which a look-up may be misplaced, so that one patch serves a wide search.
+_SLACK = 0.02
 # Cells between these multiples of the map's own, chosen by how the terrain bends over them.
 _WIDTHS = 0.75 * np.sqrt(2.0) ** np.arange(8)
 _PROBES, _PROBE_REACH = 48, 40.0
@@ -138,40 +140,53 @@ class Relief:
 
     def __init__(self, terrain: TerrainMap, noise_sigma: float) -> None:
         self._terrain, self._noise_sigma = terrain, noise_sigma
-        self._raster: tuple[Box, float, Patch] | None = None
+        self._patch: Patch | None = None
+        self._served: Box = (0.0, 0.0, 0.0, 0.0)
+        self._step = 0.0
+        """Of a resampled patch."""
         self._probed: tuple[float, float, float] | None = None
         self._width = self.finest = max(_WIDTHS[0] * terrain.cell_size, 2 * noise_sigma)
 
     def patch(self, box: Box, margin: float, detail: float = 0.0) -> Patch:
         """Cells for the box and a margin: the map's own, or resampled as coarsely as `detail`."""
-        x_min, y_min, x_max, y_max = (
-            box[0] - margin,
-            box[1] - margin,
-            box[2] + margin,
-            box[3] + margin,
-        )
+        x_min, y_min, x_max, y_max = box
+        x_min, y_min, x_max, y_max = x_min - margin, y_min - margin, x_max + margin, y_max + margin
+        left, bottom, right, top = self._served
+        covered = left <= x_min and bottom <= y_min and x_max <= right and y_max <= top
+        if covered and self._patch and not self._step:
+            return self._patch
         terrain = self._terrain
-        own = detail < 4 * terrain.cell_size and terrain.patch(x_min, y_min, x_max, y_max)
-        if own:
-            return own
+        if detail < 4 * terrain.cell_size and (
+            cutting := terrain.cutting((x_min, y_min, x_max, y_max), _SLACK)
+        ):
+            (_, x, y, _), _, half = cutting
+            self._served, self._step = (x - half, y - half, x + half, y + half), 0.0
+            self._patch = cutting.patch
+            return cutting.patch
+        return self._resampled((x_min, y_min, x_max, y_max), detail)
+
+    def _resampled(self, box: Box, detail: float) -> Patch:
+        terrain = self._terrain
         west, south, east, north = terrain.bounds
-        x_min, x_max = (min(max(x, west), east) for x in (x_min, x_max))
-        y_min, y_max = (min(max(y, south), north) for y in (y_min, y_max))
+        x_min, x_max = (min(max(x, west), east) for x in box[::2])
+        y_min, y_max = (min(max(y, south), north) for y in box[1::2])
         side = max(x_max - x_min, y_max - y_min)
-        step = max(terrain.cell_size / 4, side / _LONGEST_SIDE, min(detail, side / _USUAL_SIDE))
-        if self._raster:
-            (left, bottom, right, top), held, patch = self._raster
-            covers = left <= x_min and bottom <= y_min and x_max <= right and y_max <= top
-            if covers and held < 2 * step:
-                return patch
-        pad = side / 8 + 8 * step
+        coarse = min(max(detail, terrain.cell_size / 2), side / _USUAL_SIDE)
+        step = max(terrain.cell_size / 4, side / _LONGEST_SIDE, coarse)
+        left, bottom, right, top = self._served
+        covered = left <= x_min and bottom <= y_min and x_max <= right and y_max <= top
+        if covered and self._patch and 0.0 < self._step < 2 * step:
+            return self._patch
+        pad = side / 8 + 16 * step
         x_min, y_min = max(x_min - pad, west), max(y_min - pad, south)
         x_max, y_max = min(x_max + pad, east), min(y_max + pad, north)
         columns, rows = int((x_max - x_min) / step) + 2, int((y_max - y_min) / step) + 2
         terms = np.array([[0.0, 1 / step, 0, 0, 0, 0], [0.0, 0, 1 / step, 0, 0, 0]])
-        patch = Patch(terrain.resampled(x_min, y_min, step, columns, rows), x_min, y_min, terms)
-        self._raster = (x_min, y_min, x_max, y_max), step, patch
-        return patch
+        self._patch = Patch(
+            terrain.resampled(x_min, y_min, step, columns, rows), x_min, y_min, terms
+        )
+        self._served, self._step = (x_min, y_min, x_max, y_max), step
+        return self._patch
 
     def view(
         self,
@@ -218,7 +233,10 @@ class Relief:
         points = np.array([[x], [y]]) + reach * sunflower(_PROBES)
         steps = size * _WIDTHS[:, None] * np.exp(1j * np.arange(_PROBES))
         places = points[0] + 1j * points[1] + np.array([-1, 0, 1])[:, None, None] * steps
-        before, middle, after = self._terrain.heights(places.real, places.imag)
+        patch = self.patch((x, y, x, y), reach + size * _WIDTHS[-1])
+        flat = np.array([places.real.ravel(), places.imag.ravel()])
+        levels = sample(*patch, flat, 0.0, 0.0, AT_THE_POINT, NO_TURN)[LEVEL]
+        before, middle, after = levels.reshape(places.shape)
         bends = np.abs(before - 2 * middle + after)
         known = ~np.isnan(bends)
         bent = (np.where(known, bends, 0.0) > self._noise_sigma).sum(axis=1)

@@ -11,6 +11,7 @@ import numpy as np
 from epmf_tan.estimation import Evidence, Transition
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.marginal import MarginalFilter, Resolution
+from epmf_tan.estimation.small_matrices import product
 from epmf_tan.navigation.model.observation import Observation
 from epmf_tan.navigation.model.prior import Prior, lattice_cells, placed
 from epmf_tan.navigation.model.relief import Relief
@@ -48,7 +49,7 @@ class Sieve:
     def is_done(self, cells: MarginalFilter) -> bool:
         """Whether few cells are left, or the odometry's errors have begun to tell."""
         drifted = self._covariance[0, 0] + self._covariance[1, 1] > 8 * self._cell**2
-        return cells.weights.size <= (4 if drifted else 1) * FEW_CELLS
+        return cells.weights.size <= (3 * FEW_CELLS if drifted else FEW_CELLS / 4)
 
     def take(self, step: Transition | None, observation: Observation) -> None:
         cells, view = self.collect(), _to_lean(observation.row)
@@ -110,7 +111,8 @@ class Sieve:
         """The cells with every state."""
         self.close()
         base, lift, unknown = self._lifting()
-        states = np.einsum("ij,jn->in", lift, cells.states) + base[:, None]
+        states = product(lift, cells.states)
+        states += base[:, None]
         spread = lift @ cells.spread @ lift.T + unknown
         return MarginalFilter(states, cells.weights, spread, self._resolution)
 
