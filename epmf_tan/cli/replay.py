@@ -44,6 +44,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="cut GNSS off this long after the first row; until then, a recording with no fixes"
         " gives its truth as fixes",
     )
+    parser.add_argument(
+        "--smooth", action="store_true", help="let every estimate use the whole recording"
+    )
     parser.add_argument("--plot", type=Path, metavar="REPORT.png", help="draw the run")
 
 
@@ -135,6 +138,7 @@ def _replay(
     """Write the estimates and the picture, and return the summary."""
     from epmf_tan.cli.report import Report
     from epmf_tan.cli.report.summary import Summary
+    from epmf_tan.cli.smoothed import SmoothedReplay
     from epmf_tan.logs.estimates import writer_for
     from epmf_tan.logs.replay import navigate
 
@@ -142,17 +146,29 @@ def _replay(
     frame, writer_type = terrain.frame, writer_for(arguments.out, terrain.frame)
     summary, report = Summary(terrain, outage), Report(terrain) if arguments.plot else None
     rows = outage.apply(recording.rows(terrain), frame) if outage else recording.rows(terrain)
-    with whole_or_nothing(arguments.out) as scratch:
+    with whole_or_nothing(arguments.out) as scratch, ExitStack() as stack:
+        hindsight = (
+            stack.enter_context(closing(SmoothedReplay(navigator))) if arguments.smooth else None
+        )
         with scratch.open("w", encoding="utf-8", newline="") as file:
             writer = writer_type(file, frame, name)
             for row in with_progress(rows, "replay", lambda _: recording.share_done()):
                 estimate = navigate(navigator, row)
                 truth = row.truth.in_frame(frame) if row.truth else None
-                writer.write(row.time, estimate)
+                if hindsight:
+                    hindsight.add(row.time, truth)
+                else:
+                    writer.write(row.time, estimate)
                 summary.add(estimate, truth, row.record, navigator.receiver)
                 if report:
                     turn = 0.0 if row.record.beams is None else navigator.heading_correction[0]
                     report.add(estimate, truth, row.record, navigator.receiver, turn)
+            if hindsight:
+                for time, estimate, truth in hindsight.results():
+                    writer.write(time, estimate)
+                    summary.add_smoothed(estimate, truth)
+                    if report:
+                        report.add_smoothed(estimate, truth)
             writer.finish()
         if report:
             report.save(arguments.plot, f"Replay of {name}")

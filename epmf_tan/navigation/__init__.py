@@ -3,6 +3,7 @@
 from epmf_tan.navigation.density_image import DensityImage
 from epmf_tan.navigation.navigator import Navigator
 from epmf_tan.navigation.records import Estimate, Fix, Receiver, Record, Status
+from epmf_tan.navigation.smoothing.smoother import Smoother
 from epmf_tan.navigation.start import open_terrain
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Navigator",
     "Receiver",
     "Record",
+    "Smoother",
     "Status",
     "open_terrain",
 ]

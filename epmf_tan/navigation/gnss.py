@@ -25,6 +25,7 @@ from epmf_tan.settings import Settings
 _PERSISTENCE = 10.0
 # Squared distances in σ: a jump of the receiver; and the witness's agreement, unease and veto.
 _JUMP, _AGREES, _APART, _VETO = 25.0, 4.0, 6.0, 16.0
+_CLOSE = 0.5
 # The log-likelihood ratio of the heights, for the witness, at which the receiver is dropped.
 _REFUTED, _AT_PEACE = 6.0, 4.5
 
@@ -50,7 +51,9 @@ class Trackers:
         self.all = [self.witness]
         self.followed = Freshness(settings.status.coast_after)
         self._heard = Freshness(settings.status.coast_after)
-        self._against = self._for = 0.0
+        self._against = self._for = self._close_at = 0.0
+        self.drops, self.misled_since = 0, 0.0
+        """How often the follower has been dropped, and from when the last one may have been led."""
         self._first_followed = self._changed_at = math.inf
         self._heights_used = self._has_jumped = False
 
@@ -111,7 +114,9 @@ class Trackers:
             follower.follow(fix)
             self.followed.note(clock)
             self._changed_at = math.inf
-            if self.witness.trusted and self._distance(fix) > _VETO and self._for < _REFUTED / 2:
+            distance = self._distance(fix)
+            self._close_at = clock if distance < _CLOSE else self._close_at
+            if self.witness.trusted and distance > _VETO and self._for < _REFUTED / 2:
                 self._drop(fix)
         else:
             self._changed_at = min(self._changed_at, clock)
@@ -203,6 +208,8 @@ class Trackers:
 
     def _drop(self, fix: Position) -> None:
         self._counts["receiver_dropped"] += 1
+        # The pull began before the fixes left the witness, by as long as it took to show since.
+        self.drops, self.misled_since = self.drops + 1, 2 * self._close_at - self._heard.last
         self.output = self.witness
         self._replace_follower(placed(self._blank, *fix))
 

@@ -13,6 +13,7 @@ from epmf_tan.navigation.model.paper_filters import check_filter_settings
 from epmf_tan.navigation.model.prior import Prior, checked_spread, placed
 from epmf_tan.navigation.records import Estimate, Fix, Receiver, Record, Status
 from epmf_tan.navigation.run import Run
+from epmf_tan.navigation.smoothing.journal import Journal
 from epmf_tan.navigation.warm_up import warm_up
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
@@ -31,6 +32,7 @@ class Navigator:
         self.counts: Counter[str] = Counter()
         self._run: Run | None = None
         self._earlier_jumps = 0
+        self._journal: Journal | None = None
         try:
             self._configured = start.configured_prior(settings, self._motion, self.terrain)
             self.reset()
@@ -115,6 +117,12 @@ class Navigator:
             raise StartError("there is no start yet to search around")
         self._run.search()
 
+    def keep_journal(self, journal: Journal | None) -> None:
+        """Note from now on what a `Smoother` needs; or, with None, stop."""
+        self._journal = journal
+        if self._run:
+            self._run.keep_journal(journal)
+
     def warm_up(self) -> None:
         """Compile every kernel that a run may need."""
         warm_up(self.settings, self._motion, self.terrain, self._configured)
@@ -154,12 +162,15 @@ class Navigator:
 
     def _begin(self, prior: Prior | None) -> None:
         self._earlier_jumps = self.jumps + (self._run is not None)
+        if self._run:
+            self._run.end_leg()
         if self._odometer.seconds > 0.0:
             self._odometer.take_leg()
         self._frozen = FrozenFix()
         self._run = prior and Run(
             self.settings, self._motion, self.terrain, self._odometer, prior, self.counts
         )
+        self.keep_journal(self._journal)
 
     def _use_fix(self, fix: Fix) -> None:
         position = in_frame(fix, self.terrain.frame)
@@ -177,5 +188,9 @@ class Navigator:
 
     def _estimate(self, stamp_ns: int) -> Estimate:
         if self._run is None:
-            return Estimate(stamp_ns, 0.0, 0.0, 0.0, 0.0, 0.0, Status.WAITING)
-        return self._run.estimate(stamp_ns, self._clock)
+            estimate = Estimate(stamp_ns, 0.0, 0.0, 0.0, 0.0, 0.0, Status.WAITING)
+        else:
+            estimate = self._run.estimate(stamp_ns, self._clock)
+        if self._journal:
+            self._journal.note_estimate(estimate, self._odometer)
+        return estimate

@@ -17,6 +17,7 @@ from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.odometer import Odometer
 from epmf_tan.navigation.model.prior import Prior, major_sigma
 from epmf_tan.navigation.records import Estimate, Pair, Record, Status
+from epmf_tan.navigation.smoothing.journal import Journal
 from epmf_tan.navigation.start import blank_prior
 from epmf_tan.navigation.tracker import Tracker
 from epmf_tan.settings import Settings
@@ -69,7 +70,14 @@ class Run:
         self.log_evidence = 0.0
         self.reason = ""
         self._forecast: Forecast | None = None
+        self._journal: Journal | None = None
         self._aim_odometer()
+
+    def keep_journal(self, journal: Journal | None) -> None:
+        self.end_leg()
+        self._journal = journal
+        if journal:
+            journal.note_start(self.trackers, self._odometer.began)
 
     def end_leg(self) -> None:
         odometer = self._odometer
@@ -80,6 +88,8 @@ class Run:
                 tracker.move(step, leg)
             self._reckoned = step.matrix.dot(self._reckoned) + step.shift
             self._aim_odometer()
+            if self._journal:
+                self._journal.note_leg(self.trackers, leg, step)
 
     def _aim_odometer(self) -> None:
         mean = self.trackers.output.belief.mean
@@ -102,7 +112,7 @@ class Run:
         """The output has been given news. It was here."""
         self._forecast = None
         forecast = self.forecast()
-        self.jumps += (
+        self.jumps += int(
             math.dist(before, forecast.position(0.0, 0.0, 0.0)) ** 2 > 9 * forecast.variance
         )
 
@@ -119,6 +129,8 @@ class Run:
         before = self.position()
         self.end_leg()
         self.trackers.take(fix, clock)
+        if self._journal:
+            self._journal.note_fix(self.trackers, clock, fix)
         self.changed(before)
 
     def use_heights(self, record: Record, clock: float) -> None:
@@ -171,7 +183,11 @@ class Run:
         if major_sigma(output.belief.covariance) > 4 * MAX_START_SIGMA:
             self._over_map = False
             return
-        evidence = trackers.use(ping, clock)
+        if self._journal:
+            with self._journal.noting_ping(trackers, clock, ping):
+                evidence = trackers.use(ping, clock)
+        else:
+            evidence = trackers.use(ping, clock)
         self._count(evidence)
         if clock - self._read_ahead_at > _READ_AHEAD_PERIOD:
             self._read_ahead_at, mean = clock, output.belief.mean

@@ -1,5 +1,6 @@
 """One run from one start: the belief, the watch over it, and the search when it fails."""
 
+import itertools
 import math
 
 import numpy as np
@@ -33,6 +34,7 @@ _LEAST_DOUBT = 0.1
 _CHALLENGER_SIGMAS = 3.2
 # A search allows for a wind or current of this share of the speed, which may be why it is needed.
 _UNSEEN_WIND = 0.1
+_EPOCHS = itertools.count()
 
 
 class Tracker:
@@ -51,6 +53,8 @@ class Tracker:
         self.noise = HeightNoise(settings.height, terrain.height_step)
         self.belief = Belief(settings, motion, terrain, prior)
         self.watch = Watch(settings, terrain, self.noise)
+        self.log_likelihood = math.nan
+        """Of the last ping, if the map could judge it."""
         self.alarms = 0
         """How often it has been lost."""
         self.reason = ""
@@ -62,6 +66,7 @@ class Tracker:
     def restart(self, prior: Prior, *, challenged: bool = False) -> None:
         """Begin from a prior that is taken as honest, or is `challenged` by a search around it."""
         self.belief.restart(prior)
+        self.epoch = next(_EPOCHS)
         self._failed_searches = self._lost_updates = 0
         self._begin(None)
         self.watch.begin(self._challenger(prior) if challenged else None)
@@ -69,9 +74,9 @@ class Tracker:
     def _begin(self, fallback: Fallback | None) -> None:
         """A belief that starts with a fallback is a search, and its find must be confirmed."""
         belief = self.belief
-        self._recovering = fallback is not None
+        self.recovering = fallback is not None
         self._fallback, self._widest, self._unexplained = fallback, 0.0, 0
-        self.confirmed = not self._recovering
+        self.confirmed = not self.recovering
         self._ambiguous = self.given_up = False
         self._note_width(major_sigma(belief.covariance))
 
@@ -89,7 +94,12 @@ class Tracker:
     @property
     def trusted(self) -> bool:
         """Whether nothing speaks against the belief, however wide it may be."""
-        return not (self._recovering or self.watch.doubted)
+        return not (self.recovering or self.watch.doubted)
+
+    @property
+    def calm(self) -> bool:
+        """Whether nothing has even begun to speak against it."""
+        return not self.recovering and self.watch.alarm < _UNEASY
 
     @property
     def single(self) -> bool:
@@ -102,7 +112,7 @@ class Tracker:
         if fallback is None:
             return mean, covariance
         unproved = max(_LEAST_DOUBT, 1 - 2 * self.watch.support / self._needed())
-        if self._recovering:
+        if self.recovering:
             return fallback.mixed(mean, covariance, unproved)
         if self.watch.doubted:
             return fallback.mixed(mean, covariance, max(min(self.watch.alarm, 1.0) - 0.25, 0.1))
@@ -141,6 +151,8 @@ class Tracker:
         evidence = belief.use(heights, searching=not self.confirmed or sigma > self._wide)
         self._lost_updates = max(0, self._lost_updates - 1)
         self._searched = True
+        judged = not belief.sifting and all(part.coverage > 0.5 for part in evidence)
+        self.log_likelihood = sum(part.log_likelihood for part in evidence) if judged else math.nan
         if belief.sifting:
             unexplained = evidence and evidence[0].coverage and not evidence[0].used
             self._unexplained = self._unexplained + 1 if unexplained else 0
@@ -156,7 +168,7 @@ class Tracker:
         compact = not self._ambiguous and major_sigma(belief.covariance) <= self._wide
         self.watch.judge(heights, evidence, belief, compact=compact)
         if not self.confirmed and compact and self.watch.support >= self._needed():
-            self.confirmed, self._recovering, self._widest = True, False, 0.0
+            self.confirmed, self.recovering, self._widest = True, False, 0.0
             self._failed_searches, self._fallback = 0, None
         if led:
             self.noise.learn(evidence[0], ping.beams[0])
@@ -181,12 +193,12 @@ class Tracker:
             self.watch.support = 0.0
         if not self.confirmed and sigma > self._widest:
             self._widest = sigma
-            if not self._recovering:
+            if not self.recovering:
                 self._fallback = Fallback(self.belief.mean, self.belief.covariance)
 
     def _needed(self) -> float:
         """The support for a find: the more places it was picked from, the more."""
-        share = 1.0 if self._recovering else math.log(max(self._widest / self._wide, 2.0), 12.0)
+        share = 1.0 if self.recovering else math.log(max(self._widest / self._wide, 2.0), 12.0)
         return self._settings.status.confirm_evidence * min(share, 1.0)
 
     def _heed(self, mean: Array, covariance: Array) -> None:
@@ -217,7 +229,7 @@ class Tracker:
         search, belief = self._settings.search, self.belief
         last = self._fallback or Fallback(belief.mean, belief.covariance, 8 * speed)
         speed = max(last.speed, speed)
-        if self._recovering:
+        if self.recovering:
             self._failed_searches += self._searched
         else:
             self._spread_when_lost = last.covariance[:2, :2]
@@ -232,6 +244,7 @@ class Tracker:
             if state := self._motion.index.get(name):
                 prior.covariance[state, state] += (_UNSEEN_WIND * speed) ** 2
         belief.restart(prior)
+        self.epoch = next(_EPOCHS)
         fallback = Fallback(prior.mean, prior.covariance, speed=speed)
         fallback.adrift, self._searched = last.adrift, False
         self._begin(fallback)

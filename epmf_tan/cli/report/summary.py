@@ -17,6 +17,8 @@ class Summary:
         self._receivers: Counter[Receiver] = Counter()
         self._count = self._fixes = 0
         self._score, self._outage_score = Score(), Score()
+        self._smoothed_statuses: Counter[Status] = Counter()
+        self._smoothed_score = Score()
         self._last_with_gnss: Estimate | None = None
 
     def add(
@@ -35,11 +37,22 @@ class Summary:
         self._receivers[receiver] += 1
         self._heights.add(record, estimate)
 
+    def add_smoothed(self, estimate: Estimate, truth: Pair | None) -> None:
+        self._smoothed_statuses[estimate.status] += 1
+        if truth:
+            self._smoothed_score.add(estimate, *truth)
+
     def text(self, navigator_counts: Counter[str], recording_counts: Counter[str]) -> str:
-        lines = [_line("Estimates written", self._count), _line("Status", _shares(self._statuses))]
+        lines = [
+            _line("Estimates written", self._count),
+            _line("Status", _shares(self._smoothed_statuses or self._statuses)),
+        ]
         if self._fixes:
             lines.append(_line("Receiver", f"{_shares(self._receivers)}, of {self._fixes} fixes"))
-        if self._score.count:
+        if self._smoothed_score.count:
+            lines += [self._smoothed_score.summary(), "Before smoothing"]
+            lines += [f"  {each}" for each in self._score.summary().split("\n")]
+        elif self._score.count:
             lines.append(self._score.summary())
         if self._outage:
             lines += self._outage_lines(self._outage)

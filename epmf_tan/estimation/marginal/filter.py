@@ -78,6 +78,14 @@ class MarginalFilter:
         """One cell, which `refine` shares out."""
         return cls(mean[:, None].copy(), np.ones(1), covariance, resolution)
 
+    @classmethod
+    def from_points(cls, points: Array, weights: Array, resolution: Resolution) -> "MarginalFilter":
+        """Cells with the moments of these rows, which give a little scatter to the spread."""
+        states = np.ascontiguousarray(points.T)
+        mean, covariance = cells.moments(states, weights)
+        drawn_in = mean[:, None] + 0.97 * (states - mean[:, None])
+        return cls(drawn_in, weights.copy(), (1 - 0.97**2) * covariance, resolution)
+
     def copy(self) -> "MarginalFilter":
         other = copy.copy(self)
         other.states, other.weights = self.states.copy(), self.weights.copy()

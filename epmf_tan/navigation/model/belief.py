@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epmf_tan.estimation import Evidence, Filter, Transition
+from epmf_tan.estimation import Evidence, Filter, PointMassFilter, Transition
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.convolution import UnstableStepError
 from epmf_tan.estimation.marginal import MarginalFilter, Resolution
@@ -53,7 +53,9 @@ class Belief:
         self._settings, self._motion, self._terrain = settings, motion, terrain
         sigmas = min(_SPANNED / min(settings.filter.points), 1.0)
         self._fine = Resolution(sigmas, settings.search.max_points)
-        self._resolution, self._rough = (_ROUGH if rough else self._fine), rough
+        # Only a search needs the full allowance. One mode that grows wide does with wider cells.
+        self._modest = self._fine._replace(most_points=max(self._fine.most_points // 12, 1000))
+        self.resolution, self._rough = (_ROUGH if rough else self._fine), rough
         self._relief = self._window()
         self._sieve: Sieve | None = None
         self.restart(prior)
@@ -86,9 +88,26 @@ class Belief:
 
     def sharpen(self) -> None:
         """Be rough no longer."""
-        self._resolution, self._rough = self._fine, False
+        self.resolution, self._rough = self._fine, False
         if isinstance(self.filter, MarginalFilter):
             self.filter.resolution = self._fine
+
+    def adopt(self, cells: MarginalFilter) -> None:
+        self.restart(Prior(cells.mean, cells.covariance))
+        self.filter = cells
+
+    def cells(self, most: int) -> MarginalFilter | None:
+        """A copy of the density as of now, unless it has more cells than this, or none yet."""
+        active = self.filter
+        if isinstance(active, PointMassFilter) and active.weights.size <= 2 * most:
+            cells = MarginalFilter.from_points(*active.weighted_points(), self.resolution)
+        elif isinstance(active, MarginalFilter) and active.weights.size <= most:
+            cells = active.copy()
+        else:
+            return None
+        if self._pending:
+            cells.predict(self._pending)
+        return cells
 
     def move(self, step: Transition) -> None:
         matrix, shift, noise = step[:3]
@@ -112,6 +131,8 @@ class Belief:
         if isinstance(active, MarginalFilter):
             if active.layers > 1 and not self.aimless:
                 active.merge_layers()
+            if not self._rough and active.weights.size < self._fine.most_points // 80:
+                active.resolution = self._modest
             active.refine(self._cell_width())
             evidence = observation.weigh_cells(active, self._relief)
             active.settle()
@@ -136,12 +157,12 @@ class Belief:
     def _cell_width(self) -> float:
         relief, sigma = self._relief, major_sigma(self.covariance)
         width = relief.finest
-        if self._resolution.sigmas * sigma > width:
+        if self.resolution.sigmas * sigma > width:
             width = relief.cell_width(self.mean.item(0), self.mean.item(1), sigma)
         return max(width, 1.6 * relief.finest) if self._rough else width
 
     def _begin(self, marginal: bool) -> None:
-        prior, motion, resolution = self._prior, self._motion, self._resolution
+        prior, motion, resolution = self._prior, self._motion, self.resolution
         if not marginal:
             self._from_moments(marginal)
             return
@@ -168,7 +189,7 @@ class Belief:
     def _from_moments(self, marginal: bool) -> None:
         self._pending = None
         if marginal:
-            cells = MarginalFilter.from_gaussian(self.mean, self.covariance, self._resolution)
+            cells = MarginalFilter.from_gaussian(self.mean, self.covariance, self.resolution)
             self.filter = self._by_heading(cells)
         else:
             self.filter = configured_filter(

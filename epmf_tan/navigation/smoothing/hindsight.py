@@ -1,0 +1,88 @@
+"""What all later readings say about the state now, as a Gaussian factor in information form."""
+
+import numpy as np
+
+from epmf_tan.estimation import Transition
+from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.marginal import MarginalFilter
+from epmf_tan.navigation.measurements.fixes import Position
+
+
+class Hindsight:
+    """exp(pull · d − ½ dᵀ information d), for d the state less `centre`.
+
+    It starts flat, so it needs no prior and cannot count anything twice.
+    """
+
+    def __init__(self, mean: Array) -> None:
+        self.centre = mean
+        self._identity = np.eye(mean.size)
+        self.information, self.pull = np.zeros((mean.size, mean.size)), np.zeros(mean.size)
+
+    def _blurred(self, covariance: Array) -> tuple[Array, Array]:
+        """The information and the pull about a state that is only known to this covariance."""
+        both = np.column_stack([self.information, self.pull])
+        solved = np.linalg.solve(self._identity + self.information.dot(covariance), both)
+        return np.asarray(solved[:, :-1]), np.asarray(solved[:, -1])
+
+    def _recentre(self, centre: Array) -> None:
+        self.centre, self.pull = centre, self.pull - self.information.dot(centre - self.centre)
+
+    def step_back(self, step: Transition, near: Array) -> None:
+        """To the time before this step, when the state was near this one."""
+        matrix = step.matrix
+        information, pull = self._blurred(step.covariance)
+        self.pull = (pull - information.dot(matrix.dot(near) + step.shift - self.centre)).dot(
+            matrix
+        )
+        information = matrix.T.dot(information).dot(matrix)
+        self.centre, self.information = near, (information + information.T) / 2
+
+    def applied(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        """A Gaussian times this factor."""
+        information, pull = self._blurred(covariance)
+        shift = covariance.dot(pull - information.dot(mean - self.centre))
+        narrowed = covariance - covariance.dot(information).dot(covariance)
+        return mean + shift, (narrowed + narrowed.T) / 2
+
+    def squared_sigmas(self, mean: Array, covariance: Array) -> float:
+        """How far the position of a Gaussian lies from where this factor would have it."""
+        information, pull = self._blurred(covariance)
+        pull = (pull - information.dot(mean - self.centre))[:2]
+        return float(pull.dot(np.linalg.pinv(information[:2, :2])).dot(pull))
+
+    def weigh(self, cells: MarginalFilter) -> None:
+        """Multiply a density by this factor, so that a mode that wins later wins now."""
+        spread = cells.spread
+        information, pull = self._blurred(spread)
+        offsets = cells.states - self.centre[:, None]
+        pulls = pull[:, None] - np.einsum("ij,jn->in", information, offsets)
+        logs = (
+            np.log(cells.weights + 1e-300)
+            + np.einsum("in,in->n", offsets, pulls + pull[:, None]) / 2
+        )
+        cells.weights = np.exp(logs - logs.max())
+        cells.states += np.einsum("ij,jn->in", spread, pulls)
+        narrowed = spread - spread.dot(information).dot(spread)
+        cells.spread = (narrowed + narrowed.T) / 2
+        cells.settle()
+
+    def learn(self, view: Array, before: tuple[Array, Array], after: tuple[Array, Array]) -> None:
+        """Take in a reading of `view` @ state, as the factor that so changes the moments."""
+        self._recentre(after[0])
+        earlier, later = np.linalg.inv([view.dot(c).dot(view.T) for _, c in (before, after)])
+        gained = later - earlier
+        self.information = self.information + view.T.dot(gained).dot(view)
+        self.pull = self.pull + earlier.dot(view.dot(after[0] - before[0])).dot(view)
+        # A reading that may be wild can widen a density, but all of them together cannot.
+        scales = np.sqrt(np.abs(np.diag(after[1]))) + 1e-12
+        outer = np.outer(scales, scales)
+        values, vectors = np.linalg.eigh(self.information * outer)
+        if values[0] < -1e-9:
+            self.information = (vectors * np.maximum(values, 0.0)).dot(vectors.T) / outer
+
+    def pin(self, fix: Position) -> None:
+        """The position is the fix's. Later fixes share its errors, so they add nothing to it."""
+        self._recentre(np.concatenate([fix.place, self.centre[2:]]))
+        self.information[:2], self.information[:, :2], self.pull[:2] = 0.0, 0.0, 0.0
+        self.information[:2, :2] = np.linalg.inv(fix.spread)
