@@ -99,7 +99,7 @@ class Tracker:
     @property
     def calm(self) -> bool:
         """Whether nothing has even begun to speak against it."""
-        return not self.recovering and self.watch.alarm < _UNEASY
+        return self.trusted and self.watch.alarm < _UNEASY
 
     @property
     def single(self) -> bool:
@@ -206,7 +206,7 @@ class Tracker:
         watch = self.watch
         # A wrong start is the one cause that leaves the odometry above suspicion.
         speed = 0.0 if watch.reason == WRONG_START else self._odometer.usual_speed
-        if watch.alarm >= _UNEASY:
+        if watch.alarm >= _UNEASY or watch.doubted:
             self._fallback = self._fallback or Fallback(mean, covariance, watch.reach, speed)
         elif self.confirmed:
             self._fallback = None

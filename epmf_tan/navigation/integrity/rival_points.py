@@ -149,20 +149,22 @@ def _pin_arrays(points: Array, seen: Array, first: int, height: float, variance:
     new[WEIGHT] = known * (_NEWCOMERS / DECOYS)
 
 
-def _spawn_loops(points: Array, first: int, pattern: Array, velocity: complex) -> None:
+def _spawn_loops(points: Array, first: int, pattern: Array, velocity: complex, odds: float) -> None:
     for n in range(FAULTS):
         for row in range(FACTOR):
             points[row, first + n] = points[row, 0]
         drift = complex(pattern[2, n], pattern[3, n]) * velocity
         points[FACTOR, first + n], points[FACTOR + 1, first + n] = pattern[0, n], pattern[1, n]
         points[DRIFT, first + n], points[DRIFT + 1, first + n] = drift.real, drift.imag
-        points[WEIGHT, first + n] = 1.0 / FAULTS
+        points[WEIGHT, first + n] = odds / FAULTS
 
 
-def _spawn_arrays(points: Array, first: int, pattern: Array, velocity: complex) -> None:
+def _spawn_arrays(
+    points: Array, first: int, pattern: Array, velocity: complex, odds: float
+) -> None:
     new, drifts = points[:, first : first + FAULTS], (pattern[2] + 1j * pattern[3]) * velocity
     new[:FACTOR], new[FACTOR:DRIFT] = points[:FACTOR, :1], pattern[:2]
-    new[DRIFT], new[DRIFT + 1], new[WEIGHT] = drifts.real, drifts.imag, 1.0 / FAULTS
+    new[DRIFT], new[DRIFT + 1], new[WEIGHT] = drifts.real, drifts.imag, odds / FAULTS
 
 
 def _distant_odds_loops(points: Array, distance: float) -> float:
@@ -185,6 +187,6 @@ weigh = twin(_weigh_loops, _weigh_arrays)
 # Places new decoys; `pin` then gives them the bias that fits the height, and their share.
 seed = twin(_seed_loops, _seed_arrays)
 pin = twin(_pin_loops, _pin_arrays)
-# New faults leave from the first point, with even odds in all.
+# New faults leave from the first point, and share the odds.
 spawn = twin(_spawn_loops, _spawn_arrays)
 distant_odds = twin(_distant_odds_loops, _distant_odds_arrays)

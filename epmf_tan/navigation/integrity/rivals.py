@@ -51,6 +51,7 @@ def _faults(phase: float) -> Array:
 
 
 _PATTERNS = [_faults(phase) for phase in (0.125, 0.625, 0.375, 0.875)]
+_SCATTER = np.array([1, 1j]) @ sunflower(FAULTS)
 _SEEDS = sunflower(DECOYS * DECOY_AGES).reshape(2, DECOYS, -1).transpose(2, 0, 1).copy()
 
 
@@ -131,17 +132,20 @@ class Rivals:
         points[X, 0], points[Y, 0], points[BLUR, 0] = place.real, place.imag, sigma
         points[BIAS, 0], points[VARIANCE, 0] = bias, variance
 
-    def spawn(self, velocity: complex) -> None:
-        """Faults that begin now, in place of the oldest."""
+    def spawn(self, velocity: complex, odds: float, pattern: Array | None = None) -> None:
+        """Faults that begin now, with these odds in all, in place of the oldest."""
         first = 1 + self._spawned % FAULT_AGES * FAULTS
-        kernels.spawn(self._points, first, _PATTERNS[self._spawned % len(_PATTERNS)], velocity)
+        usual = _PATTERNS[self._spawned % len(_PATTERNS)]
+        kernels.spawn(self._points, first, usual if pattern is None else pattern, velocity, odds)
         self._spawned += 1
 
-    def raise_newest(self, odds: float) -> None:
-        first = 1 + (self._spawned - 1) % FAULT_AGES * FAULTS
-        newest = self._points[WEIGHT, first : first + FAULTS]
-        if newest.any():
-            np.maximum(newest, odds / FAULTS, out=newest)
+    def spawn_at_jolt(self, before: complex, after: complex, odds: float) -> None:
+        """Faults by which the vehicle's true velocity has not jumped with the measured one."""
+        factors, drifts = np.zeros(FAULTS, complex), before * (1 + 0.4 * _SCATTER)
+        if abs(after) > 0.1 * abs(before):
+            factors[::2], drifts[::2] = before / after * (1 + 0.15 * _SCATTER[::2]), 0.0
+            factors[1::4], drifts[1::4] = 1.0, (before - after) * (1 + 0.2 * _SCATTER[1::4])
+        self.spawn(1 + 0j, odds, np.array([factors.real, factors.imag, drifts.real, drifts.imag]))
 
     def clear_faults(self) -> None:
         self._points[WEIGHT, :FIRST_DECOY] = 0.0

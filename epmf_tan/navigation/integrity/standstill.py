@@ -10,7 +10,10 @@ from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
 _PERIOD, _WINDOW = 0.5, 5
-_SIGMAS = 2.5
+# A new level is so many σ of the readings' own scatter away, within these σ of the given noise.
+_SIGMAS, _LEAST_SIGMAS, _MOST_SIGMAS = 3.0, 1.5, 2.5
+# The first level must hold again for this many times the seconds away from it, up to so many.
+_RETURN, _LONGEST_RETURN = 5.0, 120.0
 # Seconds in which weather or tide may move the level by one σ of the noise.
 _CREEP_TIME = 300.0
 _RING = np.exp(1j * np.arange(8) * math.pi / 4)
@@ -27,6 +30,8 @@ class Standstill:
         self._first = (0.0, 0.0, 0.0)
         self._recent: list[float] = []
         self._levels: list[float] = []
+        self._scatter, self._departed_at = math.sqrt(noise_variance), -math.inf
+        self._away = 0.0
         self.departed = False
         """Whether the height is not the one at which the vehicle stopped."""
 
@@ -38,6 +43,7 @@ class Standstill:
         if travel > self._radius:
             self._place, self._first = landing, (clock, variance, altitude)
             self._recent, self._levels, self.departed = [], [], False
+            self._departed_at, self._away = -math.inf, 0.0
             return False
         seconds = clock - self._sampled_at
         if seconds < _PERIOD:
@@ -45,15 +51,22 @@ class Standstill:
         self._sampled_at, self._recent = clock, [*self._recent[1 - _WINDOW :], height]
         if len(self._recent) < _WINDOW:
             return False
+        sigma = math.sqrt(self._noise)
+        self._scatter += (
+            0.886 * min(abs(height - self._recent[-2]), 4 * sigma) - self._scatter
+        ) / 20
         level, levels = median(self._recent), self._levels
         if not levels:
             levels.append(level)
-        creep = math.sqrt(self._noise) * seconds / _CREEP_TIME
+        creep = sigma * seconds / _CREEP_TIME
         levels[0] += min(max(level - levels[0], -creep), creep)
-        allowed = _SIGMAS * math.sqrt(self._noise)
+        allowed = min(max(_SIGMAS * self._scatter, _LEAST_SIGMAS * sigma), _MOST_SIGMAS * sigma)
         if abs(level - levels[0]) > allowed:
             allowed += self._explained(travel, altitude, variance, clock)
-        self.departed = abs(level - levels[0]) > allowed
+        if abs(level - levels[0]) > allowed:
+            self._departed_at, self._away = clock, self._away + min(seconds, 2 * _PERIOD)
+        # The longer it was away, the less a return to the first level proves.
+        self.departed = clock - self._departed_at < min(_RETURN * self._away, _LONGEST_RETURN)
         if all(abs(level - known) > allowed for known in levels):
             levels.append(level)
         if len(levels) < 3:
@@ -71,4 +84,4 @@ class Standstill:
         drift = travel + math.sqrt(max(variance - first_variance, 0.0))
         bias = self._height.bias_drift_per_second * (clock - began)
         bias += (self._height.altitude_scale_sigma * (altitude - first_altitude)) ** 2
-        return float(np.nan_to_num(steepest, nan=1.0)) * 1.5 * drift + _SIGMAS * math.sqrt(bias)
+        return float(np.nan_to_num(steepest, nan=1.0)) * 1.5 * drift + 2 * math.sqrt(bias)

@@ -24,10 +24,11 @@ STANDSTILL = "the heights change while the odometry measures no travel"
 _FAULT_ALLOWANCE, _DECOY_ALLOWANCE = 0.05, 0.2
 # What the estimate gains on the decoys even over level ground, by having a longer memory.
 _BASELINE = 0.05
-# Shares of the alarm at which trust ends, and at which it returns.
-_DOUBTED, _CLEARED = 0.5, 0.25
+# Trust ends halfway to being lost, but no sooner than so much evidence short of it. It returns
+# once the heights have given back this much.
+_WARNING, _CLEARING = 6.0, 2.5
 # Log odds of a fault when the velocity jumps as no vehicle's can, and while it repeats itself.
-_JOLTED, _FROZEN = 6.0, 3.0
+_JOLTED, _FROZEN = 5.5, 3.0
 # The evidence for a wrong start at which it is doubted, is given up, and is no longer looked for.
 _START_DOUBTED, _START_LOST, _START_PROVED = 3.2, 8.0, -12.0
 # Heights that fit better than configured sharpen the tests: by this variance at the most.
@@ -46,6 +47,8 @@ class Watch:
 
     def __init__(self, settings: Settings, terrain: TerrainMap, noise: HeightNoise) -> None:
         self._status, self._noise = settings.status, noise
+        lost = settings.status.lost_evidence
+        self._doubt_level = max(lost / 2, lost - _WARNING)
         self._pace = max(settings.height.spacing, terrain.cell_size)
         relief = Relief(terrain, math.sqrt(noise.variance))
         self._rivals = Rivals(relief, self._pace, terrain.cell_size)
@@ -62,17 +65,17 @@ class Watch:
         self.support = self.alarm = self.last_ratio = 0.0
         self.doubted = False
         self.reason = self._suspect = ELSEWHERE
-        self._suspicion = self._wrong_start = self._for_challenger = 0.0
+        self._suspicion = self._peak = self._wrong_start = self._for_challenger = 0.0
         self.relocate()
 
     def relocate(self) -> None:
         """The estimate has been put somewhere by other means than its motion."""
-        self._place = None
+        self._place, self._compact = None, False
         self._rivals.clear_faults()
 
     def forgive(self) -> None:
         """Keep the alarm short of raising itself; the position is known by other means."""
-        self._suspicion = min(self._suspicion, _DOUBTED * self._status.lost_evidence)
+        self._peak = self._suspicion = min(self._suspicion, self._doubt_level)
 
     @property
     def reach(self) -> float:
@@ -89,8 +92,8 @@ class Watch:
         self._frozen = leg.frozen
         if self.challenger:
             self.challenger.move(step)
-        if leg.jolted:
-            self._rivals.raise_newest(math.exp(_JOLTED))
+        if leg.jolt and self._compact:
+            self._rivals.spawn_at_jolt(*leg.jolt, math.exp(_JOLTED))
 
     def catch_up(self, belief: Belief, row: Array, usual_speed: float) -> None:
         """Before a ping, bring the rivals to its time."""
@@ -183,25 +186,34 @@ class Watch:
 
     def _conclude(self, sigma: float, *, compact: bool) -> None:
         rivals, status = self._rivals, self._status
-        wide = status.tracking_sigma
+        wide, self._compact = status.tracking_sigma, compact
         if not compact:
             rivals.clear_faults()
         elif self._unspawned >= 0.9 * self._pace:
-            rivals.spawn(self._velocity)
-            if self._frozen:
-                rivals.raise_newest(math.exp(_FROZEN))
+            rivals.spawn(self._velocity, math.exp(_FROZEN) if self._frozen else 1.0)
             self._unspawned = 0.0
         faults = math.log(max(rivals.distant_odds(min(max(4 * sigma, wide), 2 * wide)), 1.0))
-        if faults > max(self._suspicion, _DOUBTED * status.lost_evidence):
+        if faults > self._doubt_level > self._suspicion:
             # The faults are too few to follow a vehicle for long; the decoys take the case over.
-            self._suspicion, self._suspect = faults, ODOMETRY
+            self._suspicion, self._suspect = self._doubt_level, ODOMETRY
         elif not self._suspicion:
             self._suspect = ELSEWHERE
         enough = max(_START_LOST, 0.4 * min(status.lost_evidence, 100.0))
-        start = (self._wrong_start - _START_DOUBTED) / (enough - _START_DOUBTED)
         self.alarm, self.reason = max(
             (faults / status.lost_evidence, ODOMETRY),
             (self._suspicion / status.lost_evidence, self._suspect),
-            (_DOUBTED + (1 - _DOUBTED) * start if self._wrong_start > 0.0 else 0.0, WRONG_START),
+            (self._wrong_start / enough, WRONG_START),
         )
-        self.doubted = self.alarm >= (_CLEARED if self.doubted else _DOUBTED)
+        self._weigh_doubt(faults)
+
+    def _weigh_doubt(self, faults: float) -> None:
+        level = self._doubt_level
+        self._peak = max(self._peak, self._suspicion)
+        if (
+            self._peak >= level
+            and self._suspicion <= max(self._peak - _CLEARING, 0.0)
+            and faults < level
+        ):
+            self._peak = self._suspicion = min(self._suspicion, level / 2)
+        start = _START_DOUBTED - (_CLEARING if self.doubted else 0.0)
+        self.doubted = self._peak >= level or self._wrong_start > start

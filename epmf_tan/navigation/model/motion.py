@@ -32,8 +32,8 @@ class Leg(NamedTuple):
     """Position variance to add, for missing odometry and for turns."""
     began: float = 0.0
     """Seconds since the run's start."""
-    jolted: bool = False
-    """Whether the velocity changed as no vehicle's can."""
+    jolt: tuple[complex, complex] | None = None
+    """The velocities before and after a change that no vehicle can make."""
     frozen: bool = False
     """Whether a velocity that used to vary repeats itself to the last digit."""
 

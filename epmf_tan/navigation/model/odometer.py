@@ -35,7 +35,7 @@ class Odometer:
         self.age = self.usual_speed = 0.0
         self.began = self.path = 0.0
         """Seconds and metres before this leg."""
-        self._jolted = False
+        self._jolt: tuple[complex, complex] | None = None
         self._changes, self._unchanged, self._longest_unchanged = 0, 0.0, 0.0
         self.east = self.north = self.seconds = self.metres = self.guessed = 0.0
 
@@ -63,7 +63,10 @@ class Odometer:
         if velocity is not None and math.hypot(*velocity) <= self._settings.max_speed:
             change = math.dist(velocity, self._reading or velocity)
             limit = _HARDEST_BRAKING * (duration + self.age) + _SPEED_NOISE * self.usual_speed
-            self._jolted |= change > limit
+            if change > limit and self._reading:
+                turn = complex(*self.to_frame)
+                before = self._jolt[0] if self._jolt else turn * complex(*self._reading)
+                self._jolt = before, turn * complex(*velocity)
             if change:
                 self._changes += 1
                 self._longest_unchanged = max(self._unchanged, 0.99 * self._longest_unchanged)
@@ -98,9 +101,9 @@ class Odometer:
             abs(mean), self.usual_speed * math.exp(-self.seconds / _SPEED_MEMORY)
         )
         frozen = self._changes > _LIVELY and self._unchanged > 3 * self._longest_unchanged + 1.0
-        signs = self._jolted, frozen and self.metres > 0.0
+        signs = self._jolt, frozen and self.metres > 0.0
         leg = Leg(self.east, self.north, self.seconds, self.metres, guessed, self.began, *signs)
         self.began, self.path = self.began + self.seconds, self.path + self.metres
         self.east = self.north = self.seconds = self.metres = self.guessed = 0.0
-        self._jolted = False
+        self._jolt = None
         return leg
