@@ -12,6 +12,7 @@ from epmf_tan.cli import demo_autopilot
 from epmf_tan.cli.demo_nodes import all_run, running, signals_held, stop_requested
 from epmf_tan.cli.options import add_run_flags, add_setting_flags, settings_from
 from epmf_tan.errors import StartError
+from epmf_tan.resources import scenario_names
 from epmf_tan.ros.common.start_and_stop import require_rclpy
 from epmf_tan.settings import Settings
 
@@ -27,7 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "scenario",
         nargs="?",
         default="rw",
-        help="a shipped config, a file, autopilot or autopilot_px4 (default: rw)",
+        help="a parameter file, or one of "
+        f"{', '.join([*scenario_names(), *demo_autopilot.FIRMWARES])} (default: rw)",
     )
     parser.add_argument(
         "--plot", type=Path, metavar="PICTURE.png", help="default: out/demo_SCENARIO.png"
@@ -65,12 +67,14 @@ def _fly(settings: Settings, track: Path) -> bool:
 
 @contextmanager
 def _checked_terrain(settings: Settings) -> Iterator["TerrainMap"]:
-    """Meet a bad map or start here, once, before both nodes would report it."""
+    """Meet a bad map, start or sensor here, once, before the nodes would report it."""
     from epmf_tan.navigation import Navigator, open_terrain
+    from epmf_tan.simulation import simulate
 
     with open_terrain(settings) as terrain:
         if not Navigator(settings, terrain).has_start:
             raise StartError("the demo needs a start on this map: give --start LAT LON")
+        simulate(settings, terrain)
         yield terrain
 
 

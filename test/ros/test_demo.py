@@ -7,9 +7,11 @@ import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
+from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from epmf_tan.cli.main import main
+from epmf_tan.cli.report.style import FIXES, SWATH
 from epmf_tan.ros.common.isolation import private_environment
 from test.ros.processes import NodeProcess, score_in
 
@@ -28,16 +30,28 @@ def demo(tmp_path):
         process.end()
 
 
-def test_the_demo_prints_replays_score_and_leaves_a_picture(demo, tmp_path, capsys):
-    run = ["--steps", "12", "--seed", "3"]
-    process = demo("ct", *run, "--set", "input.max_wait=30")
+@pytest.mark.parametrize(
+    ("name", "changes", "drawn"),
+    [
+        ("ct", [], []),
+        ("dvl", ["simulation.fix_sigma=5", "input.follow_fix=true"], [SWATH, FIXES]),
+    ],
+)
+def test_the_demo_prints_replays_score_and_leaves_a_picture(
+    demo, tmp_path, capsys, name, changes, drawn
+):
+    run = ["--steps", "12", "--seed", "3", *(f"--set={change}" for change in changes)]
+    process = demo(name, *run, "--set", "input.max_wait=30")
     assert process.wait() == 0, process.output
     assert process.group_is_gone()
-    assert imread(tmp_path / "out" / "demo_ct.png").std() > 0.05
+    picture = imread(tmp_path / "out" / f"demo_{name}.png")[..., :3]
+    assert picture.std() > 0.05
+    for colour in drawn:
+        assert (abs(picture - to_rgb(colour)).max(axis=2) < 0.1).any()
 
     log, out = str(tmp_path / "log.csv"), str(tmp_path / "estimates.csv")
-    assert main(["simulate", "ct", *run, "--out", log]) == 0
-    assert main(["replay", log, "--config", "ct", "--out", out]) == 0
+    assert main(["simulate", name, *run, "--out", log]) == 0
+    assert main(["replay", log, "--config", name, "--out", out]) == 0
     assert score_in(process.output) == pytest.approx(score_in(capsys.readouterr().out), rel=1e-3)
 
 

@@ -53,9 +53,8 @@ def sound_beams(beams: ArrayLike) -> tuple[Array, int]:
     rows = rows.reshape(-1, 3)
     sizes = np.abs(rows).max(axis=1, initial=0.0)
     # Loggers write zeros for a beam with no echo. Alone, it is a height like any other.
-    return rows[(sizes < FARTHEST) & ((sizes > 0) | (len(rows) == 1))], int(
-        (sizes >= FARTHEST).sum()
-    )
+    is_echo = (sizes > 0) | (len(rows) == 1)
+    return rows[is_echo & (sizes < FARTHEST)], int((sizes >= FARTHEST).sum())
 
 
 def central(rows: Array) -> list[float]:
