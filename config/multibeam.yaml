@@ -6,10 +6,14 @@
     input:
       range_type: laser_scan
     motion:
-      noise_per_metre: 0.02
+      noise_per_metre: 0.1
       scale_sigma: 0.02
       heading_sigma: 2.3
       calibration_drift: 3.0e-8
+      # Even with a bottom lock, a poor velocity log drifts.
+      current_sigma: 0.1
+      current_drift: 4.0e-6
+      current_bounded: true
       acceleration_noise: 0.01
       max_speed: 20.0
     height:
