@@ -1,4 +1,4 @@
-"""`make bench`: step times beside Stone Soup's, accuracy for time, growth and start-up."""
+"""`make bench`: the vehicle filter beside particles, the paper's beside Stone Soup, start-up."""
 
 import argparse
 import json
@@ -84,8 +84,18 @@ def journey():
     print(f"90 km with ground.yaml, start-up included: {seconds:.1f} s")
 
 
+def vehicle():
+    """Over gentle real hills if they are at hand, else over the demo map."""
+    data = os.environ.get("EPMF_TAN_TEST_DATA")
+    hills = ["--map", f"{data}/maps/N49E014.hgt"] if data else []
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-m", "benchmarks.vehicle_speed", *hills]
+    subprocess.run(command, env=environment, check=True)
+
+
 def main():
     parts = {
+        "vehicle": vehicle,
         "steps": steps,
         "trade-off": lambda: trade_off.report(Path("out/trade_off.png")),
         "growth": growth,
