@@ -84,7 +84,7 @@ def _steps(trip: Trip) -> int:
 
 def _flight(route: Route, settings: Settings, speed: float, run: int) -> Flight:
     with Trip(route, settings, speed) as trip:
-        course = trip.course(_steps(trip))
+        course = trip.course(_steps(trip), rounded=True)
         world = RouteWorld(trip, course, np.random.default_rng([settings.simulation.seed, run]))
         navigator = Navigator(trip.settings, trip.terrain)
         x, y = world.given_start.real, world.given_start.imag

@@ -9,7 +9,7 @@ from epmf_tan.errors import RouteError
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.terrain.frame import WGS84
 
-MOST_POINTS = 500_000
+MOST_POINTS = 200_000
 LONGEST = 5_000_000.0
 _SHORTEST = 1.0
 

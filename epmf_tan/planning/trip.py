@@ -11,6 +11,7 @@ from epmf_tan.errors import RouteError, SettingsError
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation import open_terrain
 from epmf_tan.navigation.measurements.beams import taps_along
+from epmf_tan.navigation.measurements.schedule import terrace_width
 from epmf_tan.navigation.model.motion import Leg
 from epmf_tan.planning.route import Route, place_text
 from epmf_tan.settings import Settings
@@ -19,6 +20,8 @@ from epmf_tan.terrain import Datum, TerrainMap
 
 SLOWEST = 0.01
 _PROBES = 2000
+# In m/s². A sharper turn would look to the navigator like a fault of the odometry.
+_TURNING_ACCELERATION = 8.0
 # Several steps lie between two readings, so that the error's growth between them counts.
 _STEPS_PER_GAP = 3
 _FEWEST_STEPS, _MOST_STEPS = 100, 7500
@@ -72,14 +75,6 @@ class Trip:
         self.settings = settings.updated(_NO_START)
         on_ground = settings.input.range_type == "none"
         self.clearance = 0.0 if on_ground else settings.simulation.clearance
-        stride = speed * settings.simulation.period
-        self.gap = stride * max(1, math.ceil(settings.height.spacing / stride - 1e-9))
-        """Metres between the readings that the navigator uses."""
-        self.budget = max(1.0, route.length / _BUDGET_LENGTH)
-        """Limits on work hold for each 100 km, so that a long route is forecast no worse."""
-        wanted = min(_STEPS_PER_GAP * route.length / self.gap, _MOST_STEPS * self.budget)
-        self.steps = max(math.ceil(wanted), _FEWEST_STEPS)
-        """Of the forecast, and of what a simulated flight reports."""
         terrain = open_terrain(self.settings)
         try:
             self.terrain = terrain.with_datum(Datum(*_first_on_map(route, terrain)))
@@ -88,15 +83,34 @@ class Trip:
         except BaseException:
             terrain.close()
             raise
+        self.gap = self._gap()
+        """Metres between the readings that the navigator uses."""
+        self.budget = max(1.0, route.length / _BUDGET_LENGTH)
+        """Limits on work hold for each 100 km, so that a long route is forecast no worse."""
+        wanted = min(_STEPS_PER_GAP * route.length / self.gap, _MOST_STEPS * self.budget)
+        self.steps = max(math.ceil(wanted), _FEWEST_STEPS)
+        """Of the forecast, and of what a simulated flight reports."""
         self.notices = [*route.notices, *terrain.notices]
 
-    def course(self, steps: int) -> Course:
+    def _gap(self) -> float:
+        spacing, stride = self.settings.height.spacing, self.speed * self.settings.simulation.period
+        if spacing:
+            start = self.terrain.frame.from_geographic(*self.route.points[0].tolist())
+            spacing = max(spacing, terrace_width(self.settings, self.terrain, *start))
+        return stride * max(1, math.ceil(spacing / stride - 1e-9))
+
+    def course(self, steps: int, *, rounded: bool = False) -> Course:
+        """`rounded` places cut the corners, as a vehicle must at this speed."""
         distance = np.linspace(0.0, self.route.length, steps + 1)
         latitude, longitude = self.route.at(distance)
         x, y = self.terrain.frame.from_geographic(latitude, longitude)
         seconds, place = float(distance[1]) / self.speed, x + 1j * y
         moves = np.diff(place, prepend=2 * place[0] - place[1])
         velocity = np.asarray(moves / seconds, np.complex128)
+        if rounded:
+            width = 1 + 2 * round(self.speed / _TURNING_ACCELERATION / seconds)
+            velocity = running_mean(np.pad(velocity, width, "edge"), width)[width:-width]
+            place = place[0] + seconds * (np.cumsum(velocity) - velocity[0])
         averaging = self.settings.height.averaging_time
         lags = taps_along(self.speed * averaging, 0.0, self.terrain.cell_size)[:, 0] / self.speed
         seen = place[:, None] + velocity[:, None] * lags

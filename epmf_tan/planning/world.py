@@ -39,6 +39,8 @@ class RouteWorld(ModelWorld):
         super().__init__(sound, trip.terrain, motion, state, generator)
         self._trip, self._course, self._height = trip, course, settings.height
         self._owed, self._wild = 0j, np.zeros(1, bool)
+        # States that never drift would make the root of the noise slow to find.
+        self._sliver = 1e-24 * np.eye(state.size)
         self._lasting = settings.height.outlier_persistence ** (course.distance[1] / trip.gap)
         self._map_step = trip.terrain.height_step**2 / 12 - min(settings.height.noise_sigma) ** 2
 
@@ -69,7 +71,8 @@ class RouteWorld(ModelWorld):
         course, seconds = self._course, self._course.seconds
         leg = self._trip.leg(course, index)
         step = self._motion.over(leg)
-        noise: Array = square_root(step.covariance) @ self._generator.normal(size=self.state.size)
+        root = square_root(step.covariance + self._sliver)
+        noise: Array = root @ self._generator.normal(size=self.state.size)
         self._owed += complex(noise[0], noise[1])
         noise[:2] = 0.0
         paid = self._owed * min(1.0, seconds / _SMOOTHING)

@@ -1,9 +1,12 @@
 """The forecast against closed forms, and against the navigator in simulated flights."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from epmf_tan.errors import RouteError, SettingsError
+from epmf_tan.navigation import Navigator
 from epmf_tan.planning import Flights, Route, Trip, fly, forecast
 from epmf_tan.planning.expectation import fisher_information
 from epmf_tan.planning.forecast import rms
@@ -91,6 +94,20 @@ def test_it_is_what_the_navigator_claims_in_flight(config, speed, changes):
     assert not flights.misled.any()
 
 
+@pytest.mark.parametrize("step", [1, 20])
+def test_it_uses_as_many_readings_as_the_navigator_on_a_map_in_steps(tmp_path, eastwards, step):
+    rows, columns = np.mgrid[:100, :400]
+    cells = step * np.round(50 * (np.sin(columns / 30) + np.cos(rows / 20)) / step)
+    changes = {"map.path": str(write(tmp_path / "steps.tif", cells)), "height.spacing": 60}
+    with Trip(eastwards(50, 200), load_settings("air", changes), 60) as trip:
+        course, navigator = trip.course(750), Navigator(trip.settings, trip.terrain)
+        navigator.start_at(0, 0, 2500, 0, 2500)
+        for record in RouteWorld(trip, course, np.random.default_rng(0)).records():
+            navigator.step(record)
+    assert navigator.counts["used_height"] == pytest.approx(4500 / trip.gap, rel=0.15)
+    assert (trip.gap > 100) == (step == 20)
+
+
 def test_the_simulated_odometry_errs_as_the_model_claims(strips, eastwards):
     changes = {"map.path": strips, "motion.inertial_sigma": 0.3, "start.sigma": 20}
     with Trip(eastwards(10, 90), load_settings("air", changes), 10) as trip:
@@ -100,6 +117,14 @@ def test_the_simulated_odometry_errs_as_the_model_claims(strips, eastwards):
             moves = [complex(*record.velocity or (0, 0)) for record in world.records()]
             ends.append(abs(world.given_start + sum(moves) * course.seconds - course.place[-1]))
         assert rms(np.array(ends)) == pytest.approx(forecast(trip).dead_reckoning[-1], rel=0.1)
+
+
+def test_the_simulated_vehicle_turns_as_one_can_and_ends_where_the_route_does():
+    with Trip(HILLS, load_settings("air"), 30) as trip:
+        sharp, flown = trip.course(1000), trip.course(1000, rounded=True)
+    assert np.abs(np.diff(flown.velocity)).max() / flown.seconds < 8
+    assert np.abs(flown.place - sharp.place).max() < 60
+    assert abs(flown.place[-1] - sharp.place[-1]) < 0.1
 
 
 def test_runs_that_are_lost_are_counted_and_a_seed_repeats_them():
@@ -135,3 +160,10 @@ def test_a_route_that_starts_off_the_map_can_be_flown(strips, eastwards):
 def test_an_impossible_trip_is_refused(points, config, speed, error, cause):
     with pytest.raises(error, match=cause):
         Trip(Route(points), load_settings(config), speed)
+
+
+def test_the_manuals_example_meets_its_own_assertions():
+    page = (Path(__file__).parents[2] / "docs/planning.md").read_text()
+    example = page.split("```python\n")[1].split("```")[0]
+    assert "assert" in example
+    exec(example, {})

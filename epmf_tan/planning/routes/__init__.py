@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from epmf_tan.errors import RouteError
-from epmf_tan.planning.route import Route
+from epmf_tan.planning.route import MOST_POINTS, Route, too_many_points
 from epmf_tan.planning.routes.geojson import geojson_points
 from epmf_tan.planning.routes.gpx import gpx_points
 from epmf_tan.planning.routes.missions import plan_points, waypoint_list_points
@@ -52,6 +52,8 @@ def _text_of(path: Path, name: str) -> str:
 
 
 def _parsed(text: str, name: str) -> dict[str, Any]:
+    if text.count("[") + text.count("{") > 5 * MOST_POINTS:
+        raise too_many_points(name)
     try:
         document = json.loads(text)
     except ValueError as error:

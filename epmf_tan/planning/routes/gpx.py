@@ -6,7 +6,7 @@ from epmf_tan.navigation.records import Pair
 from epmf_tan.planning.route import MOST_POINTS, too_many_points
 from epmf_tan.planning.routes.points import Points
 
-_DEEPEST = 50
+_DEEPEST, _MOST_ELEMENTS = 50, 1_000_000
 # `rpt` is Garmin's extension for the course between two points of a route.
 _KINDS = {"rtept": "routes", "rpt": "routes", "trkpt": "tracks", "wpt": "waypoints"}
 _NEW_LINES = {"rte": "routes", "trk": "tracks"}
@@ -47,8 +47,8 @@ class _Reader:
         self._depth, self._count = self._depth + 1, self._count + 1
         if self._depth > _DEEPEST:
             raise self._points.error("it is nested too deeply to be GPX")
-        if self._count > 4 * MOST_POINTS:
-            raise too_many_points(self._points.name)
+        if self._count > _MOST_ELEMENTS:
+            raise self._points.error(f"it has more than the limit of {_MOST_ELEMENTS:,} elements")
         if tag in _NEW_LINES:
             self._lines[_NEW_LINES[tag]].append([])
         elif tag in _KINDS:
@@ -57,7 +57,10 @@ class _Reader:
             except (KeyError, ValueError):
                 where = f"the {tag} on line {self._parser.CurrentLineNumber}"
                 raise self._points.error(f"{where} needs numbers for lat and lon") from None
-            self._lines[_KINDS[tag]][-1].append(place)
+            line = self._lines[_KINDS[tag]][-1]
+            line.append(place)
+            if len(line) > MOST_POINTS:
+                raise too_many_points(self._points.name)
 
     def _end(self, _: str) -> None:
         self._depth -= 1

@@ -16,6 +16,7 @@ _GOES_THERE = {_WAYPOINT, 36, 82, 21, 85, 22, 84, 94, *_LOITERS}
 _GLOBAL_FRAMES = {0, 3, 5, 6, 10, 11}
 # Some generators give their waypoints the frame of commands that have no position.
 _MISSION_FRAME = 2
+_LONGEST_LINE = 1000
 
 
 class Item(NamedTuple):
@@ -51,7 +52,9 @@ def waypoint_list_points(text: str, points: Points) -> None:
     for number, line in enumerate(text.split("\n"), 1):
         if line.strip() and not line.lstrip().startswith(("#", "QGC")):
             with points.expecting(f"line {number}"):
-                index, _, frame, command, *params = map(float, line.replace(",", ".").split())
+                index, _, frame, command, *params = map(
+                    float, line[:_LONGEST_LINE].replace(",", ".").split()
+                )
                 items.append(_item(int(command), int(frame), params, int(index), points))
     has_home = bool(items) and items[0].number == 0 and items[0].command == _WAYPOINT
     _follow(items[has_home:], items[0].place if has_home else None, points)
@@ -90,7 +93,7 @@ def _items_of(entry: dict[str, Any], points: Points) -> Iterator[Item]:
         places = [approach, entry["landCoordinate"]]
     elif kind == "StructureScan":
         points.note("a structure scan is taken along the structure's outline, once for each layer")
-        layers = min(int(entry.get("Layers", 1)), 1 + MOST_POINTS // len(entry["polygon"]))
+        layers = min(int(entry.get("Layers", 1)), 1 + MOST_POINTS // (len(entry["polygon"]) or 1))
         places = [*entry["polygon"] * layers, entry["polygon"][0]]
     else:
         raise points.error(

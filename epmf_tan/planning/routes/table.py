@@ -11,7 +11,8 @@ from epmf_tan.planning.route import MOST_POINTS, too_many_points
 from epmf_tan.planning.routes.points import Points
 
 _DELIMITERS = ",;\t| "
-_MOST_TITLE_LINES, _LONGEST_HEADER, _ROWS_TO_SNIFF = 100, 10_000, 200
+_MOST_TITLE_LINES, _ROWS_TO_SNIFF = 100, 200
+_LONGEST_LINE, _LONGEST_HEADER, _LONGEST_CELL = 100_000, 5000, 60
 # In order of preference. The last is what a GIS calls them.
 _NAMES = (("true_lat", "true_lon"), ("fix_lat", "fix_lon"), ("y", "x"))
 _PADDING = " \t\xa0\ufeff\u200b"
@@ -34,6 +35,8 @@ def table_points(text: str, points: Points) -> None:
     if text.count("\n") > 2 * MOST_POINTS:
         raise too_many_points(points.name)
     lines = text.split("\n")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise points.error(f"it is no table: a line has over {_LONGEST_LINE:,} characters")
     header = _find_header(lines[:_MOST_TITLE_LINES], points)
     rows = _rows(lines, header, points)
     sample = (cell for _, cells in rows[:_ROWS_TO_SNIFF] for cell in cells)
@@ -79,7 +82,9 @@ def _find_header(lines: list[str], points: Points) -> _Header:
 def _columns(titles: list[str], points: Points) -> tuple[tuple[int, ...], tuple[float, ...]] | None:
     named: dict[str, list[tuple[int, int, float]]] = {}
     for place, title in enumerate(titles):
-        heading = read_heading(title[:80]) if re.search("lat|lon|lng", title.lower()) else None
+        heading = (
+            read_heading(title[:_LONGEST_CELL]) if re.search("lat|lon|lng", title.lower()) else None
+        )
         if heading:
             factor = units_of(heading.name).get(heading.unit, 1.0)
             # A route's own `lat` comes before a log's `true_lat`.
@@ -113,8 +118,13 @@ def _rows(lines: list[str], header: _Header, points: Points) -> list[tuple[int, 
                 counts = f"the header has {len(header.titles)} cells and line {line} {len(words)}"
                 raise points.error(counts + " (quote decimal commas)" * (not short))
             chosen = [words[place] for place in header.places]
+            if max(map(len, chosen)) > _LONGEST_CELL:
+                raise points.error(f"line {line}: {max(chosen, key=len)[:40]!r}… is no number")
+            if len(rows) > MOST_POINTS:
+                raise too_many_points(points.name)
             is_units = line == header.line + 1 and not re.search(r"\d", "".join(chosen))
-            if not (is_units or chosen[0].startswith("#") or chosen[1].startswith("#")):
+            is_struck_out = 0 in header.places and re.match(r"#[-+\d]", words[0])
+            if not (is_units or is_struck_out):
                 rows.append((line, chosen))
     except csv.Error as error:
         raise points.error(f"line {header.line + reader.line_num} is no CSV: {error}") from None
@@ -126,7 +136,7 @@ def _degrees(cell: str, reader: Cells, factor: float, signs: str) -> float | Non
     try:
         value = reader.number(cell)
     except ValueError:
-        match = _SEXAGESIMAL.fullmatch(cell[:60].upper())
+        match = _SEXAGESIMAL.fullmatch(cell.upper())
         if not match or not re.search(r"[^\d.,+−-]", cell):
             raise
         sign, *parts, hemisphere = match.groups()
