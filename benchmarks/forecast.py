@@ -83,7 +83,7 @@ def helicopter(data, _):
         with contextlib.redirect_stdout(io.StringIO()):
             command(["tune", *logs, "--config=air", f"--map={folder}/map.tif", f"--out={config}"])
         tuned = load_settings(config, {"map.path": f"{folder}/map.tif", "start.sigma": 100})
-    print("flight     length  forecast    real  claimed  tracking")
+    print("flight     length  forecast    real  claimed  tracking   while tracking: the same three")
     for number in (4, 6, 8, 10):
         path = folder / f"flight{number:02}.csv"
         log, route = np.genfromtxt(path, delimiter=",", names=True), read_route(path)
@@ -94,9 +94,13 @@ def helicopter(data, _):
         with Trip(route, tuned.updated(sensor), route.length / np.ptp(log["t"])) as trip:
             start = trip.terrain.frame.from_geographic(*route.points[0])
             error, claim, tracking = replayed(trip.settings, log, trip.terrain, start)
-            figures = rms(forecast(trip).sigma), rms(error), rms(claim), tracking.mean()
+            expected = forecast(trip)
+        sigma = np.interp(route.distances, expected.distance, expected.sigma)
+        figures = [rms(each) for each in (sigma, error, claim)]
+        tracked = [rms(each[tracking > 0]) for each in (sigma, error, claim)]
         print(f"{path.stem} {route.length / 1000:5.0f} km", end=" ")
-        print("{:7.0f} m {:5.0f} m {:6.0f} m {:9.0%}".format(*figures), flush=True)
+        print("{:7.0f} m {:5.0f} m {:6.0f} m {:9.0%}".format(*figures, tracking.mean()), end=" ")
+        print("{:7.0f} m {:5.0f} m {:6.0f} m".format(*tracked), flush=True)
 
 
 def speed(data, _):

@@ -97,7 +97,7 @@ def test_it_is_what_the_navigator_claims_in_flight(config, speed, changes):
 @pytest.mark.parametrize("step", [1, 20])
 def test_it_uses_as_many_readings_as_the_navigator_on_a_map_in_steps(tmp_path, eastwards, step):
     rows, columns = np.mgrid[:100, :400]
-    cells = step * np.round(50 * (np.sin(columns / 30) + np.cos(rows / 20)) / step)
+    cells = 200 + step * np.round(50 * (np.sin(columns / 30) + np.cos(rows / 20)) / step)
     changes = {"map.path": str(write(tmp_path / "steps.tif", cells)), "height.spacing": 60}
     with Trip(eastwards(50, 200), load_settings("air", changes), 60) as trip:
         course, navigator = trip.course(750), Navigator(trip.settings, trip.terrain)
