@@ -3,6 +3,7 @@
 import signal
 import sys
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
@@ -47,7 +48,9 @@ def test_the_demo_prints_replays_score_and_leaves_a_picture(
     picture = imread(tmp_path / "out" / f"demo_{name}.png")[..., :3]
     assert picture.std() > 0.05
     for colour in drawn:
-        assert (abs(picture - to_rgb(colour)).max(axis=2) < 0.1).any()
+        # The swath is translucent.
+        tints = [1 - opacity * (1 - np.array(to_rgb(colour))) for opacity in (0.6, 0.8, 1.0)]
+        assert any((abs(picture - tint).max(axis=2) < 0.05).any() for tint in tints)
 
     log, out = str(tmp_path / "log.csv"), str(tmp_path / "estimates.csv")
     assert main(["simulate", name, *run, "--out", log]) == 0
