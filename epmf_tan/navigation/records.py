@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from epmf_tan.tuples import optional_from
+
 Pair = tuple[float, float]
 
 
@@ -47,6 +49,7 @@ class Fix(NamedTuple):
     var_north: float
 
 
+@optional_from("beams")
 class Record(NamedTuple):
     """The readings of one instant. None means no reading."""
 

@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 
 from epmf_tan.errors import SettingsError
-from epmf_tan.settings.schema import Group, setting
+from epmf_tan.settings.schema import Group, Presumed, setting
 
 _AXES = ("enu", "ned")
 _MOST_RANGE_TOPICS = 32
 _SENSORS = ("odometry", "twist", "dvl", "imu", "pressure", "fix", "point")
 
 
-def _rotation(meaning: str) -> tuple[float, ...]:
-    return setting((), meaning, "°", -360, 360)
+def _rotation(meaning: str, default: tuple[float, ...] = ()) -> tuple[float, ...]:
+    return setting(default, meaning, "°", -360, 360)
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,16 @@ class InputSettings(Group):
         "", "The vehicle in `/tf_static`. Empty: the odometry's child frame, or else `base_link`."
     )
     range_position: tuple[float, ...] = setting(
-        (),
+        Presumed((0.0, 0.0, 0.0)),
         "Where the range sensor sits: forward, left, up. Three values, or three for each topic."
-        " Unset: `/tf_static`, or else zeros.",
+        " Unless it is given, `/tf_static` outranks the default.",
         "m",
         -500,
         500,
     )
     range_rotation: tuple[float, ...] = _rotation(
-        "Its roll, pitch and yaw on the body, likewise. A beam is its +x."
-        " Unset: `/tf_static`, or else [0, 90, 0], which looks down."
+        "Its roll, pitch and yaw on the body, likewise. A beam is its +x: the default looks down.",
+        Presumed((0.0, 90.0, 0.0)),
     )
     dvl_position: tuple[float, ...] = setting(
         (), "Where the DVL sits. Unset: `/tf_static`, or else zeros.", "m", -500, 500

@@ -12,6 +12,10 @@ Kind = Literal["bool", "int", "float", "str"]
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
+class Presumed(tuple[float, ...]):
+    """A default that gives way to better knowledge, unlike the same values given by the user."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Spec:
     """Everything known of one setting. A default of None means that it may stay unset."""
@@ -27,11 +31,21 @@ class Spec:
 
     def parse(self, name: str, value: object) -> Any:
         """The value in its declared type, or a SettingsError that says what is wrong."""
+        if isinstance(self.default, Presumed) and (
+            isinstance(value, Presumed) or not self._items(value)
+        ):
+            return self.default
         if self.is_list:
             return tuple(self._parse_one(name, item) for item in self._items(value))
         if self.default is None and value in (None, ""):
             return None
         return self._parse_one(name, value)
+
+    def is_default(self, value: object) -> bool:
+        """Whether leaving this parsed value out of a config would change nothing."""
+        if isinstance(self.default, Presumed):
+            return isinstance(value, Presumed)
+        return bool(value == self.default)
 
     def allowed(self) -> str:
         """The choices or the range, in words."""

@@ -15,10 +15,12 @@ from epmf_tan.simulation.faults import Faults
 from epmf_tan.simulation.sonar import Ping, Sonar
 from epmf_tan.simulation.worlds import ModelWorld, VehicleWorld, draw_start
 from epmf_tan.terrain import TerrainMap
+from epmf_tan.tuples import optional_from
 
 FIRST_STAMP_NS = 1_000_000_000
 
 
+@optional_from("fix")
 class Sample(NamedTuple):
     """The readings of one instant, and the truth behind them."""
 

@@ -23,7 +23,7 @@ def config_text(settings: Settings, before: Settings, header: Sequence[str]) -> 
         name
         for name, spec in specs().items()
         if (name in _KEPT or not name.startswith(_LEFT_OUT))
-        and (settings.value(name) != spec.default or name.startswith(_ALWAYS))
+        and (not spec.is_default(settings.value(name)) or name.startswith(_ALWAYS))
         # ROS cannot read an empty list.
         and settings.value(name) not in (None, ())
     ]

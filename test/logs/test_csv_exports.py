@@ -78,9 +78,9 @@ def test_the_time_of_day_runs_on_past_midnight(read):
         ("timestamp", 52_000_000, 100_000, 30, 30, "us"),
         ("timestamp", 1_500_000_000, 20_000, 1, 30, "us"),
         ("time", 52_000, 100, 1, 30, "ms"),
-        ("t", 52_000, 100, 30, 30, "ms"),
-        ("t", 52_000, 20, 30, 1000, "ms"),
-        ("t", 0, 200, 1, 500, "ms"),
+        ("time", 52_000, 20, 30, 1000, "ms"),
+        ("time", 0, 50, 1, 2000, "ms"),
+        ("t", 52_000_000, 100_000, 30, 30, "us"),
     ],
 )
 def test_a_count_since_boot_stops_until_its_unit_is_given(

@@ -14,11 +14,16 @@ _EPOCH_NS = 10**9 * SECOND
 _DAY = 86_400.0
 # Taken as seconds, a count of milliseconds makes a vehicle cross a continent. All in metres.
 _LONGEST_STEP, _LONGEST_JOURNEY = 2500.0, 500_000.0
+# No map is wide enough for steps like this one.
+_IMPOSSIBLE_STEP = 100_000.0
 _USUAL_STEP = 0.1
 
 
-def doubt_about_units(columns: Mapping[str, Column], rows: Sequence[Values]) -> str | None:
-    return _mixed_units(columns) or _time(columns["t"], rows) or _angle(columns, rows)
+def doubt_about_units(
+    columns: Mapping[str, Column], rows: Sequence[Values], notices: list[str]
+) -> str | None:
+    """A doubt that is too slight to stop for goes to the notices."""
+    return _mixed_units(columns) or _time(columns["t"], rows, notices) or _angle(columns, rows)
 
 
 def _mixed_units(columns: Mapping[str, Column]) -> str | None:
@@ -33,7 +38,7 @@ def _mixed_units(columns: Mapping[str, Column]) -> str | None:
     return None
 
 
-def _time(column: Column, rows: Sequence[Values]) -> str | None:
+def _time(column: Column, rows: Sequence[Values], notices: list[str]) -> str | None:
     steps = [
         b.stamp_ns - a.stamp_ns for a, b in itertools.pairwise(rows) if b.stamp_ns > a.stamp_ns
     ]
@@ -47,20 +52,24 @@ def _time(column: Column, rows: Sequence[Values]) -> str | None:
     speeds = [speed for row in rows if (speed := _speed(row.numbers)) is not None]
     speed, duration = statistics.fmean(speeds or [0.0]), step * len(steps)
     if (true_travel := _true_travel(rows)) and speed:
-        is_plausible = speed * duration < 100 * true_travel
+        is_plausible = is_possible = speed * duration < 100 * true_travel
     else:
         is_sparse = step > (60 if column.is_guess else 900) or speed * step > _LONGEST_STEP
         is_long = duration > _DAY or speed * duration > _LONGEST_JOURNEY
         is_count = not any(each % SECOND for each in steps)
         is_plausible = not (is_sparse or (is_long and is_count))
+        # A column that is named just `t` is in seconds by definition.
+        is_possible = not column.is_guess and speed * step < _IMPOSSIBLE_STEP
     if is_plausible:
         return None
     units = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
     likeliest = min(units, key=lambda unit: abs(math.log(step * units[unit] / _USUAL_STEP)))
-    return (
-        f"{column.title!r} grows by {step:g} a row, which is hardly seconds: give its unit"
-        f" (s, ms, us or ns), as in {column_flag('t', column.title, likeliest)}"
-    )
+    growth = f"{column.title!r} grows by {step:g} a row"
+    advice = f"give its unit (s, ms, us or ns), as in {column_flag('t', column.title, likeliest)}"
+    if is_possible:
+        notices.append(f"{growth}, and is taken as seconds: if it is not, {advice}")
+        return None
+    return f"{growth}, which is hardly seconds: {advice}"
 
 
 def _speed(numbers: Mapping[str, float]) -> float | None:

@@ -112,7 +112,9 @@ class CsvLog(Recording):
         self._top = list(itertools.islice(self._rest, count))
         if not self._top:
             raise table.error(table.header_line, "there are no rows below the header")
-        if not self._is_converted and (doubt := doubt_about_units(columns, self._top)):
+        if not self._is_converted and (
+            doubt := doubt_about_units(columns, self._top, self.notices)
+        ):
             raise table.error(table.header_line, doubt)
         first = self._top[0].numbers
         self.default_start = _pair(first, "tan_start_lat", "tan_start_lon")

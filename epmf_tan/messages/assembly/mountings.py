@@ -14,6 +14,7 @@ from epmf_tan.messages.rotations import (
     rotate,
 )
 from epmf_tan.settings.inputs import InputSettings
+from epmf_tan.settings.schema import Presumed
 
 _USUAL_BODY = "base_link"
 _CENTRE = (0.0, 0.0, 0.0)
@@ -75,7 +76,7 @@ class Mountings:
         if role in chosen.range_roles:
             first = 3 * list(chosen.range_roles).index(role)
             position, angles = (
-                values[first : first + 3] or values
+                () if isinstance(values, Presumed) else values[first : first + 3] or values
                 for values in (chosen.range_position, chosen.range_rotation)
             )
             return position, angles, _LOOKING_DOWN

@@ -5,11 +5,12 @@ from pathlib import Path
 import yaml
 
 from epmf_tan.settings import Settings, specs
+from epmf_tan.settings.schema import Presumed
 
 
 def as_parameter(value: object) -> object:
-    """ROS has no null and cannot load an empty list, so "" stands for both."""
-    if value is None or value == ():
+    """ROS has no null and cannot load an empty list, so "" stands for unset."""
+    if value is None or value == () or isinstance(value, Presumed):
         return ""
     return list(value) if isinstance(value, tuple) else value
 

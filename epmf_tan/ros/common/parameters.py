@@ -16,7 +16,7 @@ from epmf_tan.ros.common.parameter_files import as_parameter
 from epmf_tan.settings import Settings, load_settings, specs
 from epmf_tan.settings.catalogue import spec_of
 from epmf_tan.settings.files import is_ros_parameter
-from epmf_tan.settings.schema import Spec
+from epmf_tan.settings.schema import Presumed, Spec
 
 _SCENARIO_GROUPS = ("map.", "start.", "motion.", "height.")
 
@@ -36,16 +36,20 @@ class Parameters:
         settings = load_settings(self.base_config, given)
         for name in specs():
             self._require_valid_topic(name, settings.value(name))
+        values = {name: settings.value(name) for name in specs()}
+        # A parameter shows the presumed values, but cannot carry the mark that they were not given.
+        self._presumed = {name for name in values if isinstance(values[name], Presumed)}
+        values |= {name: list(values[name]) for name in self._presumed}
         declarations = [
-            (name, as_parameter(settings.value(name)), _descriptor(spec))
-            for name, spec in specs().items()
+            (name, as_parameter(values[name]), _descriptor(spec)) for name, spec in specs().items()
         ]
         node.declare_parameters("", declarations, ignore_override=True)
         node.add_on_set_parameters_callback(self._on_set)
 
     def settings(self) -> Settings:
         """The parameters as they stand."""
-        return Settings().updated({name: self._node.get_parameter(name).value for name in specs()})
+        given = (name for name in specs() if name not in self._presumed)
+        return Settings().updated({name: self._node.get_parameter(name).value for name in given})
 
     def _on_set(self, changes: Sequence[Parameter]) -> SetParametersResult:
         try:
@@ -54,6 +58,7 @@ class Parameters:
                     self._check(change.name, change.value)
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._presumed -= {change.name for change in changes}
         return SetParametersResult(successful=True)
 
     def _check(self, name: str, value: object) -> None:
