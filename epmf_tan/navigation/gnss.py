@@ -12,8 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 from epmf_tan.estimation import Evidence
-from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
+from epmf_tan.navigation.integrity.contest import Contest
 from epmf_tan.navigation.measurements.beams import Ping
+from epmf_tan.navigation.measurements.course import Course
 from epmf_tan.navigation.measurements.fixes import Position
 from epmf_tan.navigation.measurements.schedule import Freshness
 from epmf_tan.navigation.model.prior import Prior, major_sigma, placed
@@ -56,6 +57,10 @@ class Trackers:
         """How often the follower has been dropped, and from when the last one may have been led."""
         self._first_followed = self._changed_at = math.inf
         self._heights_used = self._has_jumped = False
+        self._course, self._clock = Course(settings.motion.max_speed / 4), 0.0
+        self._contest = Contest()
+        self.suspected = False
+        """Whether the receiver has to prove itself before it is followed again."""
 
     def receiver(self, clock: float) -> Receiver:
         if clock > self._heard.until:
@@ -65,25 +70,27 @@ class Trackers:
 
     def search(self) -> None:
         """Search around the output. A receiver in good standing ends that with its next fix."""
-        self.witness = self.output
-        if self.witness is self.follower:
+        if self.output is self.follower and (self.suspected or self._clock > self.followed.until):
+            self.witness = self.output
             self.follower, self.all = None, [self.witness]
-        self.witness.search()
+        self.output.search()
 
     def refuse(self, clock: float) -> None:
         """Take note of a fix that is known to be false."""
         self._heard.note(clock)
+        self.suspected = True
 
     def take(self, fix: Position, clock: float) -> None:
         self._heard.note(clock)
-        follower, witness = self.follower, self.witness
+        follower, witness, self._clock = self.follower, self.witness, clock
         if follower is None:
             self._meet(fix, clock)
         elif self.output is follower:
             self._follow(follower, fix, clock)
         else:
             self._shadow(follower, fix, clock)
-        if self.output is not self.follower or self.followed.last != clock:
+        self.suspected = self.output is not self.follower or self.followed.last != clock
+        if self.suspected:
             self._counts["contradicting_fix"] += 1
         elif not witness.trusted and self._against == 0.0 and not self.output.watch.doubted:
             # The receiver is in good standing, so it ends the witness's search.
@@ -95,6 +102,10 @@ class Trackers:
     def _meet(self, fix: Position, clock: float) -> None:
         """A first fix outranks a typed-in start, but not one that the terrain has borne out."""
         witness = self.witness
+        if self.suspected:
+            self._replace_follower(placed(self._blank, *fix))
+            self._against, self._has_jumped = 0.0, True
+            return
         proved = (
             witness.single and witness.watch.support >= self._settings.status.confirm_evidence / 2
         )
@@ -106,17 +117,16 @@ class Trackers:
             self._accept(fix, clock)
 
     def _follow(self, follower: Tracker, fix: Position, clock: float) -> None:
-        belief = follower.belief
         if not follower.trusted and clock > self.followed.until:
             # It lost its way in the outage, so only the witness can vouch for the receiver.
-            self._accept(fix, clock) if self._distance(fix) < _VETO else self._drop(fix)
-        elif fix.squared_sigmas(belief.mean, belief.covariance) < _JUMP:
-            follower.follow(fix)
+            vouched = self._distance(fix) < _VETO and (self.witness.trusted or not self.suspected)
+            self._accept(fix, clock) if vouched else self._drop(fix)
+        elif veto := self._go_to(follower, fix, clock):
             self.followed.note(clock)
-            self._changed_at = math.inf
+            self._changed_at, self._first_followed = math.inf, min(self._first_followed, clock)
             distance = self._distance(fix)
             self._close_at = clock if distance < _CLOSE else self._close_at
-            if self.witness.trusted and distance > _VETO and self._for < _REFUTED / 2:
+            if self.witness.trusted and distance > veto and self._for < _REFUTED / 2:
                 self._drop(fix)
         else:
             self._changed_at = min(self._changed_at, clock)
@@ -129,14 +139,27 @@ class Trackers:
                 self._anchor(fix, challenged=True)
                 self._accept(fix, clock)
 
+    def _go_to(self, follower: Tracker, fix: Position, clock: float) -> float:
+        """Follow a fix, and give the witness's veto for it; or give 0 for a jump."""
+        belief, veto = follower.belief, _VETO
+        if fix.squared_sigmas(belief.mean, belief.covariance) >= _JUMP:
+            if not self._course.leads_to(fix, clock):
+                return 0.0
+            # It is the odometry that jumped: learn nothing, and give the heights time to decide.
+            belief.restart(placed(Prior(belief.mean, belief.covariance), *fix))
+            veto *= 4
+        follower.follow(fix)
+        self._course.note(fix, clock)
+        return veto
+
     def _shadow(self, follower: Tracker, fix: Position, clock: float) -> None:
         """Go on judging a dropped receiver, by the witness and by the heights along its track."""
-        belief, witness = follower.belief, self.witness
-        if fix.squared_sigmas(belief.mean, belief.covariance) < _JUMP:
-            follower.follow(fix)
-        else:
-            belief.restart(placed(Prior(belief.mean, belief.covariance), *fix))
-            self._has_jumped = True
+        witness = self.witness
+        if not self._go_to(follower, fix, clock):
+            # What the heights said of its old track, for or against, does not hold for the new one.
+            follower = self._replace_follower(placed(self._blank, *fix))
+            self._course.note(fix, clock)
+            self._against, self._has_jumped = 0.0, True
         narrow = major_sigma(witness.belief.covariance) <= self._settings.status.tracking_sigma
         agrees = witness.trusted and self._distance(fix) < _AGREES and self._against < _REFUTED / 2
         agrees &= narrow or self._has_jumped
@@ -151,32 +174,32 @@ class Trackers:
     def use(self, ping: Ping, clock: float) -> list[Evidence]:
         """Give the ping to both trackers; the evidence is the output's."""
         follower, witnessed = self.follower, self.witness.use(ping)
-        self._heights_used = True
+        self._heights_used, self._clock = True, clock
         if follower is None:
             return witnessed
         followed = follower.use(
             ping, led=self.output is not follower or clock <= self.followed.until
         )
         evidence = followed if self.output is follower else witnessed
-        self._compare(follower, witnessed, followed, clock)
+        noise, watch = self.witness.noise, self.witness.watch
+        pairs = [] if self.witness.belief.sifting else list(zip(witnessed, followed, strict=False))
+        beam = ping.beams[0]
+        variance = noise.variance + (self._settings.height.noise_per_range * beam.range) ** 2
+        gain = self._contest.gain(pairs, beam.crowding * variance, max(watch.sharpness, watch.fit))
+        if self._contest.noisy and pairs and self.witness.single:
+            # From its own misses, or it would stray and take the receiver for the culprit.
+            noise.learn(witnessed[0], beam)
+        self._compare(follower, gain, clock)
         return evidence
 
-    def _compare(
-        self, follower: Tracker, witnessed: list[Evidence], followed: list[Evidence], clock: float
-    ) -> None:
-        """Whose place do the heights prefer?"""
+    def _compare(self, follower: Tracker, gain: float, clock: float) -> None:
+        """Whose place do the heights prefer? The gain is the latest ping's, for the witness."""
         witness = self.witness
-        pairs = zip([] if witness.belief.sifting else witnessed, followed, strict=False)
-        gain = sum(a.log_likelihood - b.log_likelihood for a, b in pairs if min(a[1], b[1]) > 0.5)
-        gain = min(
-            max(gain / max(witness.watch.sharpness, witness.watch.fit), -MOST_FROM_ONE_READING),
-            MOST_FROM_ONE_READING,
-        )
         self._against, self._for = max(0.0, self._against + gain), max(0.0, self._for - gain)
         belief = follower.belief
         place = Position((belief.mean.item(0), belief.mean.item(1)), belief.covariance[:2, :2])
         distance = self._distance(place)
-        if distance < _APART and witness.trusted:
+        if distance < _APART and (witness.trusted or self._contest.noisy):
             # While they agree, neither has anything to prove.
             self._against, self._for = min(self._against, _AT_PEACE), min(self._for, _AT_PEACE)
         if self.output is not follower:
@@ -184,6 +207,8 @@ class Trackers:
         elif clock > self.followed.until:
             if witness.trusted and (self._against >= _REFUTED or follower.lost or distance > _JUMP):
                 self._drop(place)
+                # There are no fixes to judge; those that come back begin a track of their own.
+                self.follower, self.all = None, [witness]
         elif self._against >= _REFUTED:
             self._drop(place)
 
@@ -191,6 +216,7 @@ class Trackers:
         """In squared σ. A witness whose heights fit badly is less sure than it claims to be."""
         belief, watch = self.witness.belief, self.witness.watch
         scale = watch.fit**2 if watch.fit > 1.0 else math.sqrt(watch.sharpness)
+        scale = max(scale, self._contest.misfit) if self._contest.noisy else scale
         covariance = scale * belief.covariance[:2, :2] + self._misplaced
         return fix.squared_sigmas(belief.mean, covariance)
 
@@ -203,6 +229,7 @@ class Trackers:
         known = Prior(witness.mean, witness.covariance) if self.witness.trusted else self._blank
         self.output = self._replace_follower(known)
         self.output.follow(fix)
+        self._course.note(fix, clock)
         self.followed.note(clock)
         self._against, self._first_followed = 0.0, min(self._first_followed, clock)
 
@@ -210,7 +237,7 @@ class Trackers:
         self._counts["receiver_dropped"] += 1
         # The pull began before the fixes left the witness, by as long as it took to show since.
         self.drops, self.misled_since = self.drops + 1, 2 * self._close_at - self._heard.last
-        self.output = self.witness
+        self.output, self.suspected = self.witness, True
         self._replace_follower(placed(self._blank, *fix))
 
     def _replace_follower(self, prior: Prior) -> Tracker:

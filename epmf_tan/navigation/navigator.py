@@ -109,7 +109,10 @@ class Navigator:
     def start_at(self, x: float, y: float, var_x: float, cov_xy: float, var_y: float) -> None:
         """Start anew from a position that holds at the latest record, or raise a StartError."""
         spread = checked_spread(var_x, cov_xy, var_y)
+        suspected = self._run is not None and self._run.trackers.suspected
         self._begin(start.given_prior(self._blank, self.terrain, (x, y), spread))
+        assert self._run
+        self._run.trackers.suspected = suspected
 
     def search(self) -> None:
         """Distrust the estimate and search around it."""
