@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("index", [0, 1])
+@pytest.mark.parametrize("index", range(len(EXAMPLES)))
 def test_a_library_example_runs_and_meets_its_own_assertions(index):
     assert "assert" in EXAMPLES[index]
     exec(EXAMPLES[index], {})
