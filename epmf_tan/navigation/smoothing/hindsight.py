@@ -7,6 +7,9 @@ from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.marginal import MarginalFilter
 from epmf_tan.navigation.measurements.fixes import Position
 
+# Squared σ by which the factor's peak may lie from the smoothed mean, on any axis.
+_FARTHEST = 9.0
+
 
 class Hindsight:
     """exp(pull · d − ½ dᵀ information d), for d the state less `centre`.
@@ -74,12 +77,19 @@ class Hindsight:
         gained = later - earlier
         self.information = self.information + view.T.dot(gained).dot(view)
         self.pull = self.pull + earlier.dot(view.dot(after[0] - before[0])).dot(view)
-        # A reading that may be wild can widen a density, but all of them together cannot.
-        scales = np.sqrt(np.abs(np.diag(after[1]))) + 1e-12
-        outer = np.outer(scales, scales)
-        values, vectors = np.linalg.eigh(self.information * outer)
-        if values[0] < -1e-9:
-            self.information = (vectors * np.maximum(values, 0.0)).dot(vectors.T) / outer
+        self._keep_proper(after[1])
+
+    def _keep_proper(self, covariance: Array) -> None:
+        """A reading that may be wild can widen a density, but all of them together cannot.
+
+        Nor can they favour a place without bound, as a pull with no information would.
+        """
+        root = np.linalg.cholesky(covariance + 1e-9 * np.diag(np.diag(covariance) + 1e-9))
+        values, vectors = np.linalg.eigh(root.T.dot(self.information).dot(root))
+        least = self.pull.dot(root).dot(vectors) ** 2 / _FARTHEST
+        if (values < least - 1e-9).any():
+            axes = np.linalg.solve(root.T, vectors)
+            self.information = (axes * np.maximum(values, least)).dot(axes.T)
 
     def pin(self, fix: Position) -> None:
         """The position is the fix's. Later fixes share its errors, so they add nothing to it."""
