@@ -3,7 +3,10 @@
 import pickle
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Generic, TypeVar
+
+from epmf_tan.errors import LogError
 
 Item = TypeVar("Item")
 
@@ -14,6 +17,7 @@ class Spool(Generic[Item]):
     def __init__(self, batch: int) -> None:
         self._batch = batch
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self.bytes_on_disk = 0
         self._offsets: list[int] = []
         self._newest: list[Item] = []
         self._read: tuple[int, list[Item]] = (-1, [])
@@ -24,9 +28,20 @@ class Spool(Generic[Item]):
     def append(self, item: Item) -> None:
         self._newest.append(item)
         if len(self._newest) == self._batch:
-            self._offsets.append(self._file.seek(0, 2))
+            self._write()
+
+    def _write(self) -> None:
+        try:
+            self._file.seek(self.bytes_on_disk)
             pickle.dump(self._newest, self._file, pickle.HIGHEST_PROTOCOL)
-            self._newest = []
+            self._file.flush()
+        except OSError as error:
+            raise LogError(
+                f"cannot keep temporary files in {tempfile.gettempdir()}: {error.strerror}."
+                " Free some space, or set TMPDIR to a larger disk"
+            ) from error
+        self._offsets.append(self.bytes_on_disk)
+        self.bytes_on_disk, self._newest = self._file.tell(), []
 
     def __getitem__(self, index: int) -> Item:
         batch, place = divmod(index, self._batch)
@@ -41,4 +56,6 @@ class Spool(Generic[Item]):
         return map(self.__getitem__, range(len(self)))
 
     def close(self) -> None:
-        self._file.close()
+        # Closing tries once more to write what a full disk refused.
+        with suppress(OSError):
+            self._file.close()

@@ -32,12 +32,14 @@ def draw(terrain: TerrainMap, kept: Kept, title: str) -> Figure:
     for axis, name in enumerate(("East", "North")):
         draw_error(panels[axis], run, axis, name)
     if has_bias:
-        draw_bias(panels[2], run.filtered)
+        draw_bias(panels[2], run)
     if has_receiver:
         receivers = [point.receiver for point in track.points]
         draw_states(panels[-2], "Receiver", time, receivers, track.receivers, RECEIVER_COLOURS)
-    statuses = [point.estimate.status for point in track.points]
-    draw_states(panels[-1], "Status", time, statuses, track.statuses, STATUS_COLOURS)
+    written = kept.smoothed if run.smoothed else track
+    statuses = [point.estimate.status for point in written.points]
+    name, series = "Smoothed status" if run.smoothed else "Status", run.smoothed or run.filtered
+    draw_states(panels[-1], name, series.time, statuses, written.statuses, STATUS_COLOURS)
     panels[-1].set_xlabel(f"Time ({run.unit})", size=10, color=INK)
     for panel in panels:
         style(panel)

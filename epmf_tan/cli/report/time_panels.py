@@ -73,9 +73,12 @@ def _band(axes: Axes, time: Floats, centre: Floats | float, sigma: Floats, colou
     axes.set_axisbelow(True)
 
 
-def draw_bias(axes: Axes, series: Series) -> None:
+def draw_bias(axes: Axes, run: Run) -> None:
+    series = run.filtered
     _band(axes, series.time, series.bias, series.bias_sigma, ESTIMATE)
     axes.plot(series.time, series.bias, color=ESTIMATE, lw=1.3)
+    if run.smoothed:
+        axes.plot(run.smoothed.time, run.smoothed.bias, color=SMOOTHED, lw=1.3)
     margin = 4.5 * float(np.nanmedian(series.bias_sigma))
     if margin > 0:
         axes.set_ylim(np.nanmin(series.bias) - margin, np.nanmax(series.bias) + margin)

@@ -12,7 +12,6 @@ import numpy as np
 
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.marginal import MarginalFilter
-from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.grid_heights import HeightMeasurement
 from epmf_tan.navigation.measurements.heights import Heights
@@ -21,27 +20,23 @@ from epmf_tan.navigation.model.belief import Belief
 from epmf_tan.navigation.model.forecast import Forecast
 from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.prior import Prior, major_sigma, placed
-from epmf_tan.navigation.smoothing.hindsight import Hindsight
+from epmf_tan.navigation.smoothing.hindsight import Hindsight, squared_length
 from epmf_tan.navigation.smoothing.journal import Journal, Node, View
+from epmf_tan.navigation.smoothing.results import CONFIRMED, SMOOTHED, Result
+from epmf_tan.navigation.smoothing.trial import Trial
 from epmf_tan.navigation.start import blank_prior
 from epmf_tan.settings import Settings
 from epmf_tan.settings.navigation import MAX_START_SIGMA
 from epmf_tan.terrain import TerrainMap
 
-VERDICT, ADRIFT = 11, 12
-"""Columns of a result. Before them: x, y, their covariance, the odometry's error as a cosine and
-a sine, the drift east and north, and the bias with its variance."""
-FILTERED, SMOOTHED, CONFIRMED = 0.0, 1.0, 2.0
-"""A node keeps the filter's estimate, is smoothed, or is smoothed from a confirmed place."""
+Moments = tuple[Array, Array]
 
 # A fault may have begun this many pings before the first sign of it.
 _UNNOTICED_PINGS = 14
 # Squared σ within which the filter and the hindsight agree.
 _AGREEMENT = 14.0
-# The log-likelihood that the hindsight's track may lose against the filter's.
-_REFUTED = 10.0
-# The lead that it must gain further back to vouch for a ping, and what each ping costs it.
-_PROOF, _TOLL = 4.0, 0.05
+# Squared σ of the filter beyond which a smoothed position shows that one of the two has erred.
+_CONFLICT = 9.2
 
 
 def _margin(margin: int, node: Node, view: View) -> int:
@@ -49,38 +44,17 @@ def _margin(margin: int, node: Node, view: View) -> int:
     return margin - (node.ping is not None) if view.calm else _UNNOTICED_PINGS
 
 
-class _Trial:
-    """The hindsight alone against the filter, over a stretch where the filter was not trusted."""
-
-    def __init__(self, index: int) -> None:
-        self.margin = 0
-        self._leads, self._best = [(index, 0.0)], 0
-        self._usual = math.nan
-
-    def add(self, index: int, own: float, forward: float) -> None:
-        if math.isnan(own):
-            return
-        self._usual = own if math.isnan(self._usual) else self._usual
-        # A search in its first stage gives no figure; it does a little worse than tracking.
-        gain = own - (self._usual - 1.0 if math.isnan(forward) else forward)
-        self._usual += max(own - self._usual, -1.0) / 20
-        gain = min(max(gain, -MOST_FROM_ONE_READING), MOST_FROM_ONE_READING)
-        self._leads.append((index, self._leads[-1][1] + gain - _TOLL))
-        if self._leads[-1][1] >= self._leads[self._best][1]:
-            self._best = len(self._leads) - 1
-
-    def is_refuted(self, *, at_start: bool) -> bool:
-        return self._leads[self._best][1] - self._leads[-1][1] > (_PROOF if at_start else _REFUTED)
-
-    def last_proved(self) -> int:
-        """The earliest node that the heights before it still vouch for."""
-        enough = self._leads[self._best][1] - _PROOF
-        proved = [index for index, lead in self._leads[: self._best] if lead <= enough]
-        return proved[-1] if proved else self._leads[0][0]
+def _allowing_for_conflict(mean: Array, covariance: Array, view: View) -> Array:
+    """The covariance, stretched to reach the filter's position where the two contradict."""
+    shift = mean - view.mean
+    squared = squared_length(shift, view.covariance)
+    if squared <= _CONFLICT:
+        return covariance
+    return np.asarray(covariance + (1 - _CONFLICT / squared) / 4 * np.outer(shift, shift))
 
 
 class BackwardPass:
-    """Fills `results` with a row for each node."""
+    """Fills `results` with a `Result` for each node."""
 
     def __init__(
         self, settings: Settings, motion: Motion, terrain: TerrainMap, journal: Journal
@@ -92,7 +66,7 @@ class BackwardPass:
         self._on_grid = HeightMeasurement(terrain, height_noise(settings.height))
         self._row = motion.bias_row(0.0)
         self._pace = max(settings.height.spacing, terrain.cell_size)
-        self.results = np.zeros((len(journal.nodes), ADRIFT + 1))
+        self.results = np.zeros((len(journal.nodes), len(Result._fields)))
 
     def run(self) -> Iterator[int]:
         """Gives each node's index as it is reached."""
@@ -108,64 +82,92 @@ class BackwardPass:
         return node, node.views[-1]
 
     def _last_sound(self, index: int) -> int:
-        """The latest node, from this one back, that no fault can have reached.
+        """The latest ping or fix, from this node back, that no fault can have reached.
 
         Those passed over keep the filter's estimates, widened as far as a fault may have led them.
         """
-        margin = 0
+        broken = index + 1 < len(self.results) and not self._at(index + 1)[0].begins
+        margin, reckoning = _UNNOTICED_PINGS * broken, self._reckoned_back(index + 1, broken)
         while index >= 0:
             node, view = self._at(index)
             margin = _margin(margin, node, view)
-            if margin <= 0 or node.fix:
+            if node.fix or (node.ping and margin <= 0):
                 break
-            self.results[index, VERDICT], self.results[index, ADRIFT] = (
-                FILTERED,
-                margin * self._pace / 3,
-            )
+            # The estimates were the follower's, even where it has been disowned since.
+            misled = math.dist(view.mean[:2], node.views[-1].mean[:2])
+            adrift = math.hypot(max(margin, 0) * self._pace / 3, misled)
+            self.results[index] = next(reckoning, Result())._replace(adrift=adrift)
             if node.begins:
-                margin = 0
+                margin, reckoning = 0, iter(())
             index -= 1
         return index
+
+    def _reckoned_back(self, first: int, same_run: bool) -> Iterator[Result]:
+        """For each node before this one, if it is confirmed, with odometry that may have failed."""
+        if not (same_run and self._settings.motion.model == "odometry"):
+            return
+        known = Result(*self.results[first].tolist())
+        x, y, variance, seconds = known.x, known.y, known.var_x + known.var_y, 0.0
+        for index in range(first if known.verdict == CONFIRMED else 0, 0, -1):
+            leg = self._journal.leg(index)
+            east, north = known.moved(*leg)
+            x, y, seconds = x - east, y - north, seconds + leg[2]
+            each = (variance + (self._journal.top_speed * seconds) ** 2 / 2) / 2
+            yield Result(x, y, each, 0.0, each, *known[5:9])
 
     def _chain(self, index: int) -> Generator[int, None, int]:
         """Go back from this node while one hindsight holds. Returns the node to go on from."""
         node, view = self._at(index)
-        hindsight, verdict = Hindsight(view.mean), SMOOTHED
-        trial: _Trial | None = None
-        moments: tuple[Array, Array] | None = None
+        hindsight, verdict, chain, margin = Hindsight(view.mean), SMOOTHED, index, 0
+        trial: Trial | None = None
+        moments: Moments | None = None
         while True:
             yield index
             if trial:
-                trial.margin = _margin(trial.margin, node, view)
-                sound = trial.margin <= 0 or node.fix
+                margin = _margin(margin, node, view)
+                sound = margin <= 0 or node.fix
                 if sound and hindsight.squared_sigmas(view.mean, view.covariance) < _AGREEMENT:
                     trial = None
                 elif node.fix or trial.is_refuted(at_start=node.begins):
                     return trial.last_proved() - 1
-            if view.confirmed and view.calm and not trial:
+            if node.fix or (view.single and view.calm and not trial):
                 verdict = CONFIRMED
-            prior = self._vague(hindsight.centre) if trial else Prior(view.mean, view.covariance)
-            if node.fix:
-                hindsight.pin(node.fix)
-                moments = placed(Prior(*hindsight.applied(*prior[:2])), *node.fix)[:2]
-            elif node.ping:
-                moments, fit = self._use(node.ping, prior, None if trial else view.cells, hindsight)
-                if trial:
-                    trial.add(index, fit, view.log_likelihood)
-            moments = moments or hindsight.applied(*prior[:2])
-            self._store(index, node.clock, *moments, verdict)
+            moments = self._smoothed(index, hindsight, trial, moments)
+            mean, covariance = moments
+            if not (trial or node.fix):
+                covariance = _allowing_for_conflict(mean, covariance, view)
+            self.results[index] = self._result(node.clock, mean, covariance, verdict, chain)
             if node.begins:
                 return index - 1
             later, index = node, index - 1
             node, view = self._at(index)
             if later.step:
-                hindsight.step_back(later.step, moments[0] - later.step.shift)
+                hindsight.step_back(later.step, mean - later.step.shift)
                 moments = None
             began_anew = all(other.epoch != view.epoch for other in later.views)
             if not trial and (began_anew or view.recovering):
                 if verdict != CONFIRMED:
                     return index
-                trial = _Trial(index + 1)
+                trial, margin = Trial(index + 1), 0
+
+    def _smoothed(
+        self, index: int, hindsight: Hindsight, trial: Trial | None, known: Moments | None
+    ) -> Moments:
+        """A node's moments, which may be `known` from a later one of the same instant."""
+        node, view = self._at(index)
+        if known and not (node.fix or node.ping):
+            return known
+        prior = self._vague(hindsight.centre) if trial else Prior(view.mean, view.covariance)
+        if node.fix:
+            hindsight.pin(node.fix)
+            return placed(Prior(*hindsight.applied(*prior[:2])), *node.fix)[:2]
+        if not node.ping:
+            return hindsight.applied(*prior[:2])
+        if trial:
+            moments, fit = self._use(node.ping, prior, None, self._noise, hindsight)
+            trial.add(index, fit, view.log_likelihood)
+            return moments
+        return self._use(node.ping, prior, view.cells, view.noise or self._noise, hindsight)[0]
 
     def _vague(self, near: Array) -> Prior:
         blank = self._blank
@@ -174,8 +176,14 @@ class BackwardPass:
         return prior
 
     def _use(
-        self, ping: Ping, prior: Prior, cells: MarginalFilter | None, hindsight: Hindsight
-    ) -> tuple[tuple[Array, Array], float]:
+        self,
+        ping: Ping,
+        prior: Prior,
+        cells: MarginalFilter | None,
+        noise: HeightNoise,
+        hindsight: Hindsight,
+    ) -> tuple[Moments, float]:
+        """Add the ping to the hindsight. Gives the moments after it, and its log-likelihood."""
         belief, self._row = self._belief, ping.row
         if cells is None:
             before = hindsight.applied(*prior[:2])
@@ -188,7 +196,7 @@ class BackwardPass:
         before = cells.mean, cells.covariance
         belief.adopt(cells)
         odds = self._settings.height.void_probability
-        heights = Heights(ping, self._noise, self._motion, belief.mean, self._on_grid, odds)
+        heights = Heights(ping, noise, self._motion, belief.mean, self._on_grid, odds)
         evidence = belief.use(heights, searching=True)
         self._noise.note(evidence[0])
         after, view = (belief.mean, belief.covariance), np.eye(2, ping.row.size)
@@ -196,13 +204,12 @@ class BackwardPass:
         known = all(part.coverage > 0.5 for part in evidence)
         return after, sum(part.log_likelihood for part in evidence) if known else math.nan
 
-    def _store(
-        self, index: int, clock: float, mean: Array, covariance: Array, verdict: float
-    ) -> None:
+    def _result(
+        self, clock: float, mean: Array, covariance: Array, verdict: float, chain: int
+    ) -> Result:
         forecast = Forecast(self._motion, mean, covariance, self._row, clock)
-        drift = forecast.velocity(0.0, 0.0)
-        east = forecast.velocity(1.0, 0.0)
-        self.results[index] = (
+        drift, east = forecast.velocity(0.0, 0.0), forecast.velocity(1.0, 0.0)
+        return Result(
             *forecast.position(0.0, 0.0, 0.0),
             *forecast.spread(0.0, 0.0, 0.0, 0.0),
             east[0] - drift[0],
@@ -211,5 +218,5 @@ class BackwardPass:
             forecast.bias,
             forecast.bias_variance,
             verdict,
-            0.0,
+            chain,
         )

@@ -8,7 +8,13 @@ from epmf_tan.estimation.marginal import MarginalFilter
 from epmf_tan.navigation.measurements.fixes import Position
 
 # Squared σ by which the factor's peak may lie from the smoothed mean, on any axis.
-_FARTHEST = 9.0
+_FARTHEST = 4.0
+
+
+def squared_length(shift: Array, covariance: Array) -> float:
+    """Of a state's position, in σ."""
+    (x, y), ((xx, xy), (_, yy)) = shift[:2].tolist(), covariance[:2, :2].tolist()
+    return float((x * x * yy - 2 * x * y * xy + y * y * xx) / max(xx * yy - xy * xy, 1e-300))
 
 
 class Hindsight:
@@ -49,10 +55,10 @@ class Hindsight:
         return mean + shift, (narrowed + narrowed.T) / 2
 
     def squared_sigmas(self, mean: Array, covariance: Array) -> float:
-        """How far the position of a Gaussian lies from where this factor would have it."""
-        information, pull = self._blurred(covariance)
-        pull = (pull - information.dot(mean - self.centre))[:2]
-        return float(pull.dot(np.linalg.pinv(information[:2, :2])).dot(pull))
+        """How far this factor moves a Gaussian's position, in σ of the move to be expected."""
+        moved, narrowed = self.applied(mean, covariance)
+        # A little is left over, for the axes about which the factor says nothing.
+        return squared_length(moved - mean, covariance - 0.9 * narrowed)
 
     def weigh(self, cells: MarginalFilter) -> None:
         """Multiply a density by this factor, so that a mode that wins later wins now."""
@@ -95,4 +101,5 @@ class Hindsight:
         """The position is the fix's. Later fixes share its errors, so they add nothing to it."""
         self._recentre(np.concatenate([fix.place, self.centre[2:]]))
         self.information[:2], self.information[:, :2], self.pull[:2] = 0.0, 0.0, 0.0
-        self.information[:2, :2] = np.linalg.inv(fix.spread)
+        # The fix before shares them too, and the filter has counted that one.
+        self.information[:2, :2] = np.linalg.inv(2 * fix.spread)

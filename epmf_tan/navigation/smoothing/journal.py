@@ -1,5 +1,6 @@
 """What the forward pass leaves for the backward one: a node for each leg, ping and fix."""
 
+import copy
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -14,15 +15,16 @@ from epmf_tan.estimation.marginal import MarginalFilter
 from epmf_tan.navigation.gnss import Trackers
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.fixes import Position
+from epmf_tan.navigation.measurements.noise import HeightNoise
 from epmf_tan.navigation.model.motion import Leg
 from epmf_tan.navigation.model.odometer import Odometer
-from epmf_tan.navigation.records import Estimate, Status
+from epmf_tan.navigation.records import Estimate, Pair, Status
+from epmf_tan.navigation.smoothing.coarsening import kept_cells
+from epmf_tan.navigation.smoothing.results import Move
 from epmf_tan.navigation.tracker import Tracker
 from epmf_tan.spool import Spool
 
-# A density with more cells is kept as its moments; the later heights will decide such a one.
-_MOST_CELLS = 1500
-STATUSES = list(Status)
+_STATUSES = list(Status)
 
 
 class View(NamedTuple):
@@ -30,12 +32,13 @@ class View(NamedTuple):
 
     mean: Array
     covariance: Array
-    cells: MarginalFilter | None
     epoch: int
     """Changes whenever the tracker starts anew."""
     calm: bool
     recovering: bool
-    confirmed: bool
+    single: bool
+    cells: MarginalFilter | None = None
+    noise: HeightNoise | None = None
     log_likelihood: float = np.nan
     """Of the ping."""
 
@@ -56,28 +59,20 @@ def _heard(trackers: Trackers) -> list[Tracker]:
     return trackers.all if trackers.output is trackers.follower else [trackers.witness]
 
 
-def _views(trackers: Trackers, *, with_cells: bool = False) -> list[View]:
+def _views(trackers: Trackers) -> list[View]:
     return [
-        View(
-            tracker.belief.mean,
-            tracker.belief.covariance,
-            tracker.belief.cells(_MOST_CELLS) if with_cells else None,
-            tracker.epoch,
-            tracker.calm,
-            tracker.recovering,
-            tracker.confirmed,
-        )
-        for tracker in _heard(trackers)
+        View(t.belief.mean, t.belief.covariance, t.epoch, t.calm, t.recovering, t.single)
+        for t in _heard(trackers)
     ]
 
 
 class Journal:
     def __init__(self) -> None:
         self.nodes: Spool[Node] = Spool(32)
-        self.rows: Spool[tuple[float, ...]] = Spool(2000)
-        """For each estimate: its node, the leg since, the measured velocity, and its own fields."""
-        self.legs = array("d")
-        """East, north and seconds of the leg that ends at each node."""
+        self._rows: Spool[tuple[float, ...]] = Spool(2000)
+        self._legs = array("d")
+        self.top_speed = 0.0
+        """The most that the odometry's usual speed has been."""
         self.disowned = bytearray()
         """For each node, whether its follower was later found to have been led astray."""
         self._clocks = array("d")
@@ -96,25 +91,47 @@ class Journal:
 
     @contextmanager
     def noting_ping(self, trackers: Trackers, clock: float, ping: Ping) -> Iterator[None]:
-        heard, views = _heard(trackers), _views(trackers, with_cells=True)
+        heard, views = _heard(trackers), _views(trackers)
+        before = [(kept_cells(tracker.belief), copy.copy(tracker.noise)) for tracker in heard]
         yield
-        pairs = zip(views, heard, strict=True)
-        views = [view._replace(log_likelihood=tracker.log_likelihood) for view, tracker in pairs]
+        for place, (tracker, (cells, noise)) in enumerate(zip(heard, before, strict=True)):
+            noise.applies_learnt = tracker.noise.applies_learnt
+            views[place] = views[place]._replace(
+                cells=cells, noise=noise, log_likelihood=tracker.log_likelihood
+            )
         self._add(trackers, Node(clock, views, ping=ping))
 
     def note_estimate(self, estimate: Estimate, odometer: Odometer) -> None:
         leg = odometer.east, odometer.north, odometer.seconds
-        status = STATUSES.index(estimate.status)
+        status = _STATUSES.index(estimate.status)
         rest = *estimate.velocity, estimate.bias, estimate.bias_variance, *estimate.dead_reckoning
-        self.rows.append(
+        self.top_speed = max(self.top_speed, odometer.usual_speed)
+        self._rows.append(
             (len(self.nodes) - 1, *leg, *odometer.velocity, *estimate[:6], status, *rest)
         )
+
+    def estimates(self) -> Iterator[tuple[int, Move, Pair, Estimate]]:
+        """For each record: its node, the move since, the measured velocity, and the filter's."""
+        for node, east, north, seconds, v_east, v_north, *fields in self._rows:
+            stamp_ns, x, y, xx, xy, yy, status, vx, vy, bias, bias_variance, x0, y0 = fields
+            rest = _STATUSES[int(status)], (vx, vy), bias, bias_variance, (x0, y0)
+            estimate = Estimate(int(stamp_ns), x, y, xx, xy, yy, *rest)
+            yield int(node), (east, north, seconds), (v_east, v_north), estimate
+
+    def leg(self, index: int) -> Move:
+        """The one that ends at this node."""
+        east, north, seconds = self._legs[3 * index : 3 * index + 3]
+        return east, north, seconds
+
+    @property
+    def bytes_on_disk(self) -> int:
+        return self.nodes.bytes_on_disk + self._rows.bytes_on_disk
 
     def _add(
         self, trackers: Trackers, node: Node, leg: tuple[float, ...] = (0.0, 0.0, 0.0)
     ) -> None:
         self.nodes.append(node)
-        self.legs.extend(leg)
+        self._legs.extend(leg)
         self._clocks.append(node.clock)
         self.disowned.append(0)
         if trackers.drops > self._drops:
@@ -124,4 +141,4 @@ class Journal:
 
     def close(self) -> None:
         self.nodes.close()
-        self.rows.close()
+        self._rows.close()
