@@ -88,7 +88,10 @@ def test_an_outage_that_cannot_be_rehearsed_says_so(replay):
         (lambda row: {"altitude": None}, "No height.*\n  121 of 121 readings had no altitude"),
         (lambda row: {"altitude": 1e6}, "No height.*\n  121 of 121 .*beyond any terrain"),
         (lambda row: {"range": 0} if row["t"] > 1010 else {}, "Most heights.*\n  100 of 121"),
-        (lambda row: {"vx": -300.0, "vy": 0}, "(No|Most) height.*\n.*off the map"),
+        (
+            lambda row: {"vx": -300.0, "vy": 0} | ({"range": None} if row["t"] < 1030 else {}),
+            "(No|Most) height.*\n.*off the map",
+        ),
         (
             lambda row: {"altitude": row["altitude"] + 3000},
             r"(No|Most) height.*\n.*datum.*\n  measured minus map is \+(29|30)\d\d m",

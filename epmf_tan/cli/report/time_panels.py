@@ -21,8 +21,11 @@ State = TypeVar("State", Status, Receiver)
 def draw_error(axes: Axes, run: Run, axis: int, name: str) -> None:
     series = run.filtered
     reach = _draw_track_error(axes, series, axis, ESTIMATE, "Estimate")
+    # The upper quartile is that of the outage, in a run that mostly had GNSS.
+    usual = float(np.percentile(reach, 75)) if reach.size else 0.0
     if run.smoothed:
-        _draw_track_error(axes, run.smoothed, axis, SMOOTHED, "Smoothed")
+        smoothed = _draw_track_error(axes, run.smoothed, axis, SMOOTHED, "Smoothed")
+        usual = min(usual, 4 * float(np.median(smoothed))) if smoothed.size else usual
     if series.has_truth and series.has_reckoning:
         known = np.isfinite(series.truth[:, axis])
         drift = (series.reckoning - series.truth)[known, axis]
@@ -33,7 +36,7 @@ def draw_error(axes: Axes, run: Run, axis: int, name: str) -> None:
     if np.isfinite(fix_errors).any():
         axes.plot(run.fix_time, fix_errors, "o", color=FIXES, ms=1.8, mew=0)
         axes.plot([], [], color=FIXES, lw=2, ls=":", label="GNSS")
-    _scale(axes, reach, float(np.nanmax(np.abs(fix_errors), initial=0.0)))
+    _scale(axes, reach, usual, float(np.nanmax(np.abs(fix_errors), initial=0.0)))
     heading(axes, f"{name} {'error' if series.has_truth else 'uncertainty'} (m)")
     if axis == 0:
         legend_above(axes)
@@ -50,11 +53,9 @@ def _draw_track_error(axes: Axes, series: Series, axis: int, colour: str, label:
     return reach[np.isfinite(reach)]
 
 
-def _scale(axes: Axes, reach: Floats, worst_fix: float) -> None:
+def _scale(axes: Axes, reach: Floats, usual: float, worst_fix: float) -> None:
     if not (reach.size and reach.max() > 0):
         return
-    # The upper quartile is that of the outage, in a run that mostly had GNSS.
-    usual = float(np.percentile(reach, 75))
     limit = max(1.1 * reach.max(), 2 * usual, min(1.1 * worst_fix, 100 * reach.max()))
     if limit > 12 * usual > 0:
         # A search is kilometres wide, and would flatten the rest.

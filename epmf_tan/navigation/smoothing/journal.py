@@ -123,10 +123,6 @@ class Journal:
         east, north, seconds = self._legs[3 * index : 3 * index + 3]
         return east, north, seconds
 
-    @property
-    def bytes_on_disk(self) -> int:
-        return self.nodes.bytes_on_disk + self._rows.bytes_on_disk
-
     def _add(
         self, trackers: Trackers, node: Node, leg: tuple[float, ...] = (0.0, 0.0, 0.0)
     ) -> None:

@@ -20,10 +20,6 @@ class Smoother:
         self._closed = False
         navigator.keep_journal(self._journal)
 
-    @property
-    def bytes_on_disk(self) -> int:
-        return self._journal.bytes_on_disk
-
     def look_back(self) -> Iterator[float]:
         """Stop listening and run the backward pass, giving the share that is done."""
         if self._closed:
