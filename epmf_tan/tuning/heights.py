@@ -123,6 +123,7 @@ def _parameters(
 ) -> list[Parameter]:
     height = settings.height
     noise, wild = min(height.noise_sigma), height.outlier_sigma
+    near = min(cell, height.spacing)
     onset = height.outlier_probability * (1 - height.outlier_persistence)
     widest_bias = max(height.bias_sigma, 2 * float(np.percentile(np.abs(residuals.value), 90)), 1.0)
     return [
@@ -135,7 +136,7 @@ def _parameters(
             min(0.1 * rough + 0.01, 400.0),
             500.0,
         ),
-        Parameter("height.correlation_length", max(4 * cell, 30.0), cell, max(50 * cell, 500.0)),
+        Parameter("height.correlation_length", max(4 * near, 30.0), near, max(50 * cell, 500.0)),
         Parameter(_ONSET, onset, 0.004, 0.2),
         Parameter(_PERSISTENCE, height.outlier_persistence, 0.05, 0.8),
         # A log with no wild readings says nothing of how wild the next one's will be.

@@ -20,13 +20,16 @@ _DOUBLINGS, _MOST_LIKENESS = 3, 0.15
 _WORTH_AVERAGING = 0.85
 # Cells over which a map's horizontal error is taken to change.
 _DISPLACED_CELLS = 100.0
+# A blunt model keeps this share of the config's odometry noise, so that it forgets old misfits.
+_BLUNT_SHARE = 0.1
 
 
 def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) -> list[Settings]:
     """The likeliest model, and perhaps a blunter one for a replay to choose instead."""
+    blunt_odometry = _BLUNT_SHARE * settings.motion.noise_per_metre
     settings = fit_odometry(tracks, settings)
     settings = settings.updated(rounded(void_odds(tracks, terrain)))
-    settings = _spaced(settings, least_spacing(tracks, terrain))
+    settings = _spaced(settings, least_spacing(tracks, settings, terrain))
     residuals = residuals_of(tracks, settings, terrain)
     if len(residuals.value) < LEAST_READINGS // 4:
         return [settings]
@@ -40,21 +43,23 @@ def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap)
         if alike < _MOST_LIKENESS or pings < 3 * LEAST_READINGS or doublings == _DOUBLINGS:
             break
         settings = _spaced(settings, 2 * settings.height.spacing)
-    models = [fit_heights(residuals, tracks, settings, terrain)]
-    expected = foretold(residuals, models[0], terrain.height_step)
-    if noise := blunt_noise(residuals, expected):
-        models.append(
-            fit_heights(residuals, tracks, settings, terrain, tails=False, least_noise=noise)
-        )
+    likeliest = fit_heights(residuals, tracks, settings, terrain)
+    expected = foretold(residuals, likeliest, terrain.height_step)
     # A map that shifts under the vehicle is to the navigator as odometry that slips.
     slipping = displacement(residuals, expected) ** 2 / (_DISPLACED_CELLS * terrain.cell_size)
-    noise_per_metre = min(settings.motion.noise_per_metre + slipping, 1e3)
-    changes = rounded({"motion.noise_per_metre": noise_per_metre})
-    return [model.updated(changes) for model in models]
+    slipping = min(settings.motion.noise_per_metre + slipping, 1e3)
+    models = [(likeliest, slipping)]
+    if noise := blunt_noise(residuals, expected):
+        blunt = fit_heights(residuals, tracks, settings, terrain, tails=False, least_noise=noise)
+        models.append((blunt, max(slipping, blunt_odometry)))
+    return [model.updated(rounded({"motion.noise_per_metre": noise})) for model, noise in models]
 
 
-def least_spacing(tracks: Sequence[Track], terrain: TerrainMap) -> float:
-    return max(terrain.cell_size, _LEAST_PERIOD * usual_speed(tracks), _LEAST_SPACING)
+def least_spacing(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) -> float:
+    """A cell of the map, or down to a third of one if the config asks for that."""
+    cell = terrain.cell_size
+    wanted = min(max(settings.height.spacing or cell, cell / 3), cell)
+    return max(wanted, _LEAST_PERIOD * usual_speed(tracks), _LEAST_SPACING)
 
 
 def _spaced(settings: Settings, spacing: float) -> Settings:

@@ -103,7 +103,7 @@ def tune_by_evidence(
     tracks: Sequence[Track], settings: Settings, terrain: TerrainMap, workers: Workers
 ) -> Guessed:
     """The settings must give the start, which every track shares."""
-    spacing = settings.height.spacing or least_spacing(tracks, terrain)
+    spacing = settings.height.spacing or least_spacing(tracks, settings, terrain)
     thinned = [_thinned(track, spacing, _MOST_READINGS // len(tracks)) for track in tracks]
     early = [track.part(0, int(_FITTED_SHARE * len(track.records))) for track in thinned]
     shared = settings.height.correlated_sigma or min(settings.height.noise_sigma) / 3
