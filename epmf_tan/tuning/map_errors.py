@@ -49,16 +49,20 @@ def displacement(residuals: Residuals, expected: Foretold) -> float:
     return values["shift"] if gain > _WORTH_A_SHIFT else 0.0
 
 
-def blunt_noise(residuals: Residuals, expected: Foretold) -> float:
-    """The white noise that would stand for residuals that resemble their neighbours, or 0.
+def blunt_noise(residuals: Residuals, expected: Foretold) -> tuple[float, int]:
+    """The white noise, or 0, and the factor on the spacing, for residuals that are much alike.
 
     A model that follows them trusts the small differences between readings. That fails where a
     map has smoothed the terrain, since those differences are then the very features it lacks.
     """
     misses = _local(residuals, expected)[0]
     variance = float(np.mean(misses**2)) + 1e-9
-    alike = min(float(misses[1:] @ misses[:-1]) / len(misses) / variance, _MOST_ALIKE)
-    return math.sqrt(variance * (1 + alike) / (1 - alike)) if alike > _LEAST_ALIKE else 0.0
+    alike = float(misses[1:] @ misses[:-1]) / len(misses) / variance
+    if alike < _LEAST_ALIKE:
+        return 0.0, 1
+    stride, alike = 1 + (alike > _MOST_ALIKE), min(alike, _MOST_ALIKE)
+    # Readings that err alike are worth as much as independent ones with this variance.
+    return math.sqrt(variance * (1 + alike) / (1 - alike)), stride
 
 
 def void_odds(tracks: Sequence[Track], terrain: TerrainMap) -> Values:

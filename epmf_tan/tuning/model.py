@@ -20,13 +20,11 @@ _DOUBLINGS, _MOST_LIKENESS = 3, 0.15
 _WORTH_AVERAGING = 0.85
 # Cells over which a map's horizontal error is taken to change.
 _DISPLACED_CELLS = 100.0
-# A blunt model keeps this share of the config's odometry noise, so that it forgets old misfits.
-_BLUNT_SHARE = 0.1
 
 
 def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) -> list[Settings]:
     """The likeliest model, and perhaps a blunter one for a replay to choose instead."""
-    blunt_odometry = _BLUNT_SHARE * settings.motion.noise_per_metre
+    blunt_odometry = settings.motion.noise_per_metre
     settings = fit_odometry(tracks, settings)
     settings = settings.updated(rounded(void_odds(tracks, terrain)))
     settings = _spaced(settings, least_spacing(tracks, settings, terrain))
@@ -49,9 +47,13 @@ def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap)
     slipping = displacement(residuals, expected) ** 2 / (_DISPLACED_CELLS * terrain.cell_size)
     slipping = min(settings.motion.noise_per_metre + slipping, 1e3)
     models = [(likeliest, slipping)]
-    if noise := blunt_noise(residuals, expected):
+    noise, stride = blunt_noise(residuals, expected)
+    if noise:
         blunt = fit_heights(residuals, tracks, settings, terrain, tails=False, least_noise=noise)
-        models.append((blunt, max(slipping, blunt_odometry)))
+        # It keeps the config's odometry noise too, and so forgets a misleading stretch of the map.
+        models.append(
+            (_spaced(blunt, stride * settings.height.spacing), max(slipping, blunt_odometry))
+        )
     return [model.updated(rounded({"motion.noise_per_metre": noise})) for model, noise in models]
 
 
