@@ -117,7 +117,7 @@ def _parameters(settings: Settings, speed: float) -> list[Parameter]:
         Parameter("motion.noise_per_second", motion.noise_per_second, 1e-4 * speed, 1e5, 2),
         Parameter("motion.scale_sigma", motion.scale_sigma, 0.003, 0.5),
         Parameter("motion.heading_sigma", motion.heading_sigma, 0.2, 90.0),
-        Parameter("motion.calibration_drift", motion.calibration_drift, 1e-10, 1e-3, 2),
+        Parameter("motion.calibration_drift", motion.calibration_drift, 1e-12, 1e-3, 2),
         Parameter("motion.current_sigma", motion.current_sigma, 5e-4 * speed, 50.0),
         Parameter(_FADING, fading, 1 / _LONGEST_MEMORY, 1 / _SHORTEST_MEMORY, 2),
         Parameter("motion.turn_lag", motion.turn_lag, 0.01, 10.0),
