@@ -100,6 +100,9 @@ def _pass(
     table[:, 0] -= mapped
     table[:, -2] = np.nan_to_num(np.hypot(eastward - mapped, northward - mapped) / half)
     table = table[np.isfinite(table[:, 0])]
+    if settings.input.range_type == "none":
+        # The measured climb holds the residual itself, which would pass for a scale error.
+        table[:, 3] -= table[:, 0] - table[:1, 0]
     table[:, 1:3] = np.diff(table[:, 1:3], axis=0, prepend=math.nan)
     return np.asarray(table)
 

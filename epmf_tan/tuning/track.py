@@ -115,8 +115,8 @@ def usual_speed(tracks: Sequence[Track]) -> float:
 
 
 def halves(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
-    """The earlier and the later half of the heights; whole tracks, where that is nearly even."""
-    sums = [np.cumsum(np.isfinite(track.height) * np.gradient(track.path)) for track in tracks]
+    """The earlier and the later half of the way with heights and truth; whole tracks if even."""
+    sums = [np.cumsum(np.isfinite(t.height + t.place) * np.gradient(t.path)) for t in tracks]
     ends = np.cumsum([0.0, *(each[-1] for each in sums)])
     middle = ends[-1] / 2
     border = int(np.abs(ends - middle).argmin())

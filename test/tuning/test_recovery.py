@@ -97,4 +97,6 @@ def test_halves_share_no_data_and_keep_even_logs_whole(drive):
     _, track = drive("air", steps=200)
     (first,), (second,) = halves([track])
     assert first.time[-1] == second.time[0] == pytest.approx(10, abs=0.3)
+    early = dataclasses.replace(track, place=np.where(track.time < 8, track.place, np.nan))
+    assert halves([early])[0][0].duration == pytest.approx(4, abs=0.3)
     assert [[part.duration for part in half] for half in halves([track, track])] == [[20], [20]]
