@@ -15,7 +15,7 @@ from epmf_tan.navigation.measurements.stuck_range import StuckRange
 from epmf_tan.navigation.model.forecast import LONGEST_LEG, Forecast
 from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.odometer import Odometer
-from epmf_tan.navigation.model.prior import Prior, major_sigma
+from epmf_tan.navigation.model.prior import Prior
 from epmf_tan.navigation.records import Estimate, Pair, Record, Status
 from epmf_tan.navigation.smoothing.journal import Journal
 from epmf_tan.navigation.start import blank_prior
@@ -26,6 +26,7 @@ from epmf_tan.terrain import TerrainMap
 
 # Seconds between requests for the map ahead.
 _READ_AHEAD_PERIOD = 5.0
+_TRACKING = Status.TRACKING, ""
 
 
 class Run:
@@ -60,10 +61,13 @@ class Run:
         self._stuck = StuckRange(settings, terrain)
         self._standstill = Standstill(settings, terrain, self.trackers.witness.noise.variance)
         self._has_odometry = settings.motion.model == "odometry"
+        self._per_metre, self._per_second = (
+            settings.motion.noise_per_metre,
+            settings.motion.noise_per_second,
+        )
+        self._widest = settings.status.tracking_sigma**2
         self.longest_leg = LONGEST_LEG if self._has_odometry else 0.0
-        self._reckoned = prior.mean.copy()
-        if self._has_odometry:
-            self._reckoned[2:] = 0.0
+        self._reckoned, self._reckoned_place = prior.mean, complex(*prior.mean[:2])
         self._over_map, self._read_ahead_at = True, -math.inf
         self.innovation: float | None = None
         self.jumps = 0
@@ -86,17 +90,20 @@ class Run:
             step = self._motion.over(leg)
             for tracker in self.trackers.all:
                 tracker.move(step, leg)
-            self._reckoned = step.matrix.dot(self._reckoned) + step.shift
+            if self._has_odometry:
+                self._reckoned_place += complex(leg.east, leg.north)
+            else:
+                self._reckoned = step.matrix.dot(self._reckoned) + step.shift
+                self._reckoned_place = complex(*self._reckoned[:2])
             self._aim_odometer()
             if self._journal:
                 self._journal.note_leg(self.trackers, leg, step)
 
     def _aim_odometer(self) -> None:
-        mean = self.trackers.output.belief.mean
-        cosine, sine = self._terrain.frame.east_north_to_frame(mean.item(0), mean.item(1))
+        place, self._forecast = self.trackers.output.belief.place, None
+        cosine, sine = self._terrain.frame.east_north_to_frame(place.real, place.imag)
         # Where dead reckoning has left the Earth, the frame's scale would run away.
         self._odometer.to_frame = (cosine, sine) if cosine**2 + sine**2 < 4.0 else (1.0, 0.0)
-        self._forecast = None
 
     def forecast(self) -> Forecast:
         if self._forecast is None:
@@ -104,17 +111,16 @@ class Run:
             self._forecast = Forecast(
                 self._motion, *output.moments(), self.sounder.row, odometer.began
             )
-            self._reckoned_place = self._reckoned.item(0), self._reckoned.item(1)
             self._verdict = self._judged(output)
         return self._forecast
 
-    def changed(self, before: Pair) -> None:
+    def changed(self, before: Pair) -> Forecast:
         """The output has been given news. It was here."""
         self._forecast = None
         forecast = self.forecast()
-        self.jumps += int(
-            math.dist(before, forecast.position(0.0, 0.0, 0.0)) ** 2 > 9 * forecast.variance
-        )
+        if math.dist(before, forecast.origin) ** 2 > 9 * forecast.variance:
+            self.jumps += 1
+        return forecast
 
     def position(self) -> Pair:
         odometer = self._odometer
@@ -174,13 +180,13 @@ class Run:
             self._schedule.note_test()
         if output.alarms > alarms:
             self._counts["lost"] += 1
-        self.changed(place)
+        forecast = self.changed(place)
         if due:
-            self._schedule.note_update(self.position(), self.forecast().variance)
+            self._schedule.note_update(forecast.origin, forecast.variance)
 
     def _update(self, ping: Ping, clock: float, velocity: Pair) -> None:
         trackers, output = self.trackers, self.trackers.output
-        if major_sigma(output.belief.covariance) > 4 * MAX_START_SIGMA:
+        if output.belief.sigma > 4 * MAX_START_SIGMA:
             self._over_map = False
             return
         if self._journal:
@@ -194,16 +200,16 @@ class Run:
             self._terrain.read_ahead(mean.item(0), mean.item(1), *velocity)
 
     def _count(self, evidence: list[Evidence]) -> None:
-        mapped = [part for part in evidence if part.coverage > 0.5]
-        self._over_map = bool(mapped) or not evidence
-        self.log_evidence += sum(part.log_likelihood for part in mapped)
+        mapped = used = not evidence
+        for part in evidence:
+            if part.coverage > 0.5:
+                mapped, used = True, used or part.used
+                self.log_evidence += part.log_likelihood
+        self._over_map = mapped
         self.innovation = evidence[0].innovation if evidence and evidence[0].coverage else None
-        if not self._over_map:
-            self._counts["unmapped_height"] += 1
-        elif evidence and not any(part.used for part in mapped):
-            self._counts["unexplained_height"] += 1
-        else:
-            self._counts["used_height"] += 1
+        self._counts[
+            "used_height" if used else "unexplained_height" if mapped else "unmapped_height"
+        ] += 1
 
     def _judged(self, output: Tracker) -> tuple[Status, str] | None:
         """What the evidence alone decides."""
@@ -231,22 +237,19 @@ class Run:
                 return Status.SEARCHING, STANDSTILL
             if not trackers.output.single:
                 return Status.SEARCHING, "the heights fit distant places too"
-        if major_variance > self._settings.status.tracking_sigma**2:
+        if major_variance > self._widest:
             return Status.SEARCHING, "the estimate is wider than status.tracking_sigma"
-        return Status.TRACKING, ""
+        return _TRACKING
 
     def estimate(self, stamp_ns: int, clock: float) -> Estimate:
-        odometer, forecast, motion = (
-            self._odometer,
-            self._forecast or self.forecast(),
-            self._settings.motion,
-        )
+        odometer, forecast = self._odometer, self._forecast or self.forecast()
         east, north, seconds = odometer.east, odometer.north, odometer.seconds
-        noise = motion.noise_per_metre * odometer.metres + motion.noise_per_second * seconds
-        xx, xy, yy = forecast.spread(east, north, seconds, noise + odometer.guessed)
-        status, self.reason = self._status(clock, (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
-        x, y = forecast.position(east, north, seconds)
-        reckoned_x, reckoned_y = self._reckoned_place
+        noise = self._per_metre * odometer.metres + self._per_second * seconds + odometer.guessed
+        x, y, xx, xy, yy, major, velocity = forecast.after(
+            east, north, seconds, noise, odometer.velocity
+        )
+        status, self.reason = self._status(clock, major)
+        reckoned = self._reckoned_place.real + east, self._reckoned_place.imag + north
         return Estimate(
             stamp_ns,
             x,
@@ -255,8 +258,8 @@ class Run:
             xy,
             yy,
             status,
-            forecast.velocity(*odometer.velocity),
+            velocity,
             forecast.bias,
             forecast.bias_variance,
-            (reckoned_x + east, reckoned_y + north),
+            reckoned,
         )

@@ -17,7 +17,7 @@ from epmf_tan.navigation.measurements.noise import HeightNoise, height_noise
 from epmf_tan.navigation.model.belief import Belief
 from epmf_tan.navigation.model.motion import Leg, Motion
 from epmf_tan.navigation.model.odometer import Odometer
-from epmf_tan.navigation.model.prior import Prior, major_sigma, placed, with_gaussians
+from epmf_tan.navigation.model.prior import Prior, placed, with_gaussians
 from epmf_tan.navigation.start import blank_prior, search_prior
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
@@ -53,8 +53,7 @@ class Tracker:
         self.noise = HeightNoise(settings.height, terrain.height_step)
         self.belief = Belief(settings, motion, terrain, prior)
         self.watch = Watch(settings, terrain, self.noise)
-        self.log_likelihood = math.nan
-        """Of the last ping, if the map could judge it."""
+        self._evidence: list[Evidence] = []
         self.alarms = 0
         """How often it has been lost."""
         self.reason = ""
@@ -78,7 +77,7 @@ class Tracker:
         self._fallback, self._widest, self._unexplained = fallback, 0.0, 0
         self.confirmed = not self.recovering
         self._ambiguous = self.given_up = False
-        self._note_width(major_sigma(belief.covariance))
+        self._note_width(belief.sigma)
 
     def _challenger(self, prior: Prior) -> Belief | None:
         sigma = self._settings.search.sigma
@@ -102,6 +101,12 @@ class Tracker:
         return self.trusted and self.watch.alarm < _UNEASY
 
     @property
+    def log_likelihood(self) -> float:
+        """Of the last ping; NaN unless the map could judge all of it."""
+        judged = self._evidence and all(part.coverage > 0.5 for part in self._evidence)
+        return sum(part.log_likelihood for part in self._evidence) if judged else math.nan
+
+    @property
     def single(self) -> bool:
         """Whether the belief is one mode that has been confirmed."""
         return self.confirmed and not self._ambiguous
@@ -116,7 +121,7 @@ class Tracker:
             return fallback.mixed(mean, covariance, unproved)
         if self.watch.doubted:
             return fallback.mixed(mean, covariance, max(min(self.watch.alarm, 1.0) - 0.25, 0.1))
-        if not self.confirmed and self._widest > 4 * max(self._wide, major_sigma(covariance)):
+        if not self.confirmed and self._widest > 4 * max(self._wide, self.belief.sigma):
             # A wide density narrows on any heights, even meaningless ones.
             return mean, fallback.mixed(mean, covariance, unproved / 2)[1]
         return mean, covariance
@@ -146,14 +151,15 @@ class Tracker:
         self.noise.applies_learnt = not led
         belief, heights = self.belief, self._observe(ping)
         before = belief.mean, belief.covariance
-        sigma = major_sigma(belief.covariance)
-        self._note_width(sigma)
+        sigma = belief.sigma
+        if sigma > self._wide or self._motion.any_heading:
+            self._note_width(sigma)
         evidence = belief.use(heights, searching=not self.confirmed or sigma > self._wide)
         self._lost_updates = max(0, self._lost_updates - 1)
         self._searched = True
-        judged = not belief.sifting and all(part.coverage > 0.5 for part in evidence)
-        self.log_likelihood = sum(part.log_likelihood for part in evidence) if judged else math.nan
+        self._evidence = evidence
         if belief.sifting:
+            self._evidence = []
             unexplained = evidence and evidence[0].coverage and not evidence[0].used
             self._unexplained = self._unexplained + 1 if unexplained else 0
             if self._unexplained > _LOST_UPDATES:
@@ -165,7 +171,7 @@ class Tracker:
             _AMBIGUOUS_IN_TRACK if self.confirmed else _AMBIGUOUS_IN_SEARCH
         )
         self._ambiguous |= belief.aimless
-        compact = not self._ambiguous and major_sigma(belief.covariance) <= self._wide
+        compact = not self._ambiguous and belief.sigma <= self._wide
         self.watch.judge(heights, evidence, belief, compact=compact)
         if not self.confirmed and compact and self.watch.support >= self._needed():
             self.confirmed, self.recovering, self._widest = True, False, 0.0
@@ -181,7 +187,7 @@ class Tracker:
         """Judge a ping that shows no new terrain if the odometry is right."""
         belief = self.belief
         if self.single and self._fix_age > self._settings.status.coast_after:
-            compact = major_sigma(belief.covariance) <= self._wide
+            compact = belief.sigma <= self._wide
             self.watch.test(self._observe(ping), belief, compact=compact)
             self._heed(belief.mean, belief.covariance)
 

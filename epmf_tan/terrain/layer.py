@@ -43,6 +43,7 @@ class Layer:
         self._origin = (0.0, 0.0) if frame.datum is None else frame.datum[2:]
         cell = math.sqrt(math.prod(mosaic.lattice.cell_sides))
         self.stride = min(2.0 ** round(math.log2(128 * cell)), 4096.0)
+        self._loose_stride = min(2.0 ** round(math.log2(128 * cell)), 8192.0)
         self._plan = lru_cache(maxsize=256)(self._make_plan)
         # Two stores, so that drawing the map never evicts the filter's patch.
         self.filter_cuttings = lru_cache(maxsize=4)(self._cut)
@@ -85,7 +86,7 @@ class Layer:
         # Squares that overlap more need be less wide, but fewer of them are met again.
         overlap = 4.0 if slack else 1.0
         size = (width if width > height else height) / (2.0 - 1.0 / overlap)
-        stride = self.stride
+        stride = self._loose_stride if slack else self.stride
         while stride < size:
             stride *= 2.0
         while True:

@@ -46,6 +46,26 @@ def _moved(
     return symmetric_sum(sandwich(matrix, spread), noise, 1.0), mean, covariance
 
 
+@compiled
+def _shared(
+    old: tuple[Array, Array, Labels],
+    moments: tuple[Array, Array, Array],
+    to_cells: Box,
+    variances: tuple[float, float],
+    points: int,
+    faintest: float,
+) -> tuple[Array, Array, Labels, Array, Box]:
+    (mean, covariance, spread), matrix = moments, np.empty((2, 2))
+    matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1] = to_cells
+    states, weights, labels = share_out(
+        old[0], old[1], old[2], mean, spread, matrix, variances, points
+    )
+    # Whatever the cells' means do not hold stays in the spread, so the moments are kept.
+    spread = symmetric_sum(covariance, cells.moments(states, weights)[1], -1.0)
+    states, weights, labels = cells.prune(states, weights, labels, faintest)
+    return states, weights, labels, spread, cells.box(states)
+
+
 class MarginalFilter:
     """`states` holds a column for each cell. Cells of different `labels` are never merged.
 
@@ -97,40 +117,31 @@ class MarginalFilter:
     def predict(self, step: Transition) -> None:
         """Move each cell by its own θ. The moments are exact."""
         self.spread, self.mean, self.covariance = _moved(
-            self.states, self.spread, self.mean, self.covariance, *step[:3]
+            self.states, self.spread, self.mean, self.covariance, step[0], step[1], step[2]
         )
 
     def refine(self, cell: float) -> None:
         """Share the cells out if they are wider than this or than the resolution allows."""
-        x_min, y_min, x_max, y_max = self.box = cells.box(self.states)
         sigmas, most, faintest = self.resolution
-        to_cells, major, minor, points = design(
+        self.box, to_cells, major, minor, points = design(
+            self.states,
             self.covariance,
             self.spread,
             cell,
             sigmas,
             float(most),
             faintest,
-            self.weights.size,
-            (x_max - x_min) * (y_max - y_min),
             self.layers,
         )
-        if not points:
-            return
-        states, weights, labels = share_out(
-            self.states,
-            self.weights,
-            self.labels,
-            self.mean,
-            self.spread,
-            to_cells,
-            (major, minor),
-            int(points),
-        )
-        # Whatever the cells' means do not hold stays in the spread, so the moments are kept.
-        self.spread = symmetric_sum(self.covariance, cells.moments(states, weights)[1], -1.0)
-        self.states, self.weights, self.labels = cells.prune(states, weights, labels, faintest)
-        self.box = cells.box(self.states)
+        if points:
+            self.states, self.weights, self.labels, self.spread, self.box = _shared(
+                (self.states, self.weights, self.labels),
+                (self.mean, self.covariance, self.spread),
+                to_cells,
+                (major, minor),
+                int(points),
+                faintest,
+            )
 
     def update(
         self,

@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from epmf_tan.acceleration import compiled
 from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.marginal.cells import Box, box
 
 # Variances of the position within a cell, in cells squared: when to share, and what that leaves.
 _OUTGROWN, KEPT = 0.45, 0.12
@@ -24,21 +23,22 @@ class Resolution(NamedTuple):
 
 @compiled
 def design(
+    states: Array,
     covariance: Array,
     spread: Array,
     cell: float,
     sigmas: float,
     most: float,
     faintest: float,
-    count: int,
-    box_area: float,
     layers: int,
-) -> tuple[Array, float, float, float]:
-    """The map from metres to a new lattice, the spread on its axes, and about how many points.
+) -> tuple[Box, Box, float, float, float]:
+    """The cells' box; the map from metres to a new lattice, by rows; the spread on its axes; and
+    about how many points it has, which is zero while the present lattice serves.
 
-    The map is empty while the present lattice serves. Cells are as wide as both `cell` and
-    `sigmas` allow, and lie along the axes that make the spread diagonal.
+    Cells are as wide as `cell` and `sigmas` allow, along the axes that make the spread diagonal.
     """
+    bounds, count = box(states), states.shape[1]
+    box_area = (bounds[2] - bounds[0]) * (bounds[3] - bounds[1])
     xx, xy, yy = covariance[0, 0], covariance[0, 1], covariance[1, 1]
     area = max(xx * yy - xy * xy, 1e-12 * xx * yy)
     scale, floor = 1.0 / (area * sigmas * sigmas), 1.0 / (cell * cell)
@@ -57,11 +57,9 @@ def design(
     points = min(disc * math.sqrt(area) * a * c, boxed, max(scattered, blob))
     thinning = min(1.0, most / points)
     if not major * thinning > _OUTGROWN:
-        return np.empty((0, 2)), 0.0, 0.0, 0.0
+        return bounds, bounds, 0.0, 0.0, 0.0
     # A round spread has no axes of its own, and rounding must not pick them.
     angle = 0.5 * math.atan2(2 * crossed, first - second) if half > 1e-6 * middle else 0.0
     cosine, sine = math.sqrt(thinning) * math.cos(angle), math.sqrt(thinning) * math.sin(angle)
-    to_cells = np.empty((2, 2))
-    to_cells[0, 0], to_cells[0, 1] = cosine * a, cosine * b + sine * c
-    to_cells[1, 0], to_cells[1, 1] = -sine * a, cosine * c - sine * b
-    return to_cells, major * thinning, minor * thinning, points * thinning
+    to_cells = cosine * a, cosine * b + sine * c, -sine * a, cosine * c - sine * b
+    return bounds, to_cells, major * thinning, minor * thinning, points * thinning

@@ -13,14 +13,13 @@ MOST_FROM_ONE_READING = 3.0
 
 # A fault moves by the complex FACTOR times the estimate's move, plus its DRIFT each second.
 X, Y, BIAS, VARIANCE, BLUR, FACTOR, DRIFT, WEIGHT, ROWS = 0, 1, 2, 3, 4, 5, 7, 9, 10
-FAULTS, FAULT_AGES, DECOYS, DECOY_AGES = 80, 14, 40, 6
+FAULTS, FAULT_AGES, DECOYS, DECOY_AGES = 40, 13, 32, 6
 FIRST_DECOY = 1 + FAULT_AGES * FAULTS
 COUNT = FIRST_DECOY + DECOYS * DECOY_AGES
 
 # Faults stand for their neighbours too, to within this share of their travel.
 _BLUR_RATE = 0.04
 _NEWCOMERS = 0.25
-_MOST_RATIO = math.exp(MOST_FROM_ONE_READING)
 
 
 def _advance_loops(
@@ -55,7 +54,14 @@ def _advance_arrays(
 
 
 def _weigh_loops(
-    points: Array, seen: Array, noise: Array, reading: float, own: float, scale: float, kept: float
+    points: Array,
+    seen: Array,
+    noise: Array,
+    reading: float,
+    own: float,
+    scale: float,
+    kept: float,
+    most: float,
 ) -> float:
     misses, doubts, terms = np.empty(COUNT), np.empty(COUNT), np.empty((3, COUNT))
     stretch = 1.0 / math.sqrt(scale)
@@ -76,7 +82,7 @@ def _weigh_loops(
     inverse = 1.0 / (own if own else terms[0, 0])
     for n in range(FIRST_DECOY):
         ratio = terms[0, n] * inverse
-        ratio = ratio if ratio < _MOST_RATIO else _MOST_RATIO
+        ratio = ratio if ratio < most else most
         weight = weights[n] * kept * (1.0 if math.isnan(levels[n]) else ratio)
         weights[n] = weight if weight > 1e-30 else 0.0
     if not own:
@@ -94,7 +100,14 @@ def _weigh_loops(
 
 
 def _weigh_arrays(
-    points: Array, seen: Array, noise: Array, reading: float, own: float, scale: float, kept: float
+    points: Array,
+    seen: Array,
+    noise: Array,
+    reading: float,
+    own: float,
+    scale: float,
+    kept: float,
+    most: float,
 ) -> float:
     known, terms = ~np.isnan(seen[LEVEL]), np.empty((3, COUNT))
     misses = np.where(known, reading - seen[LEVEL] - points[BIAS], 0.0)
@@ -105,7 +118,7 @@ def _weigh_arrays(
     points[BIAS] += gains * terms[1] / stretch
     points[VARIANCE] -= gains * gains * terms[2]
     faults, decoys = points[WEIGHT, :FIRST_DECOY], points[WEIGHT, FIRST_DECOY:]
-    ratios = np.minimum(terms[0] / (own or terms[0, 0]), _MOST_RATIO)
+    ratios = np.minimum(terms[0] / (own or terms[0, 0]), most)
     faults *= kept * np.where(known, ratios, 1.0)[:FIRST_DECOY]
     faults[faults <= 1e-30] = 0.0
     if not own:
@@ -182,7 +195,7 @@ def _distant_odds_arrays(points: Array, distance: float) -> float:
 
 advance = twin(_advance_loops, _advance_arrays)
 # Weighs all points against the likelihood `own`, or the first point's, and gives the decoys'.
-# All variances count `scale` times.
+# All variances count `scale` times. A fault gains `most` at the most, and then `kept`.
 weigh = twin(_weigh_loops, _weigh_arrays)
 # Places new decoys; `pin` then gives them the bias that fits the height, and their share.
 seed = twin(_seed_loops, _seed_arrays)

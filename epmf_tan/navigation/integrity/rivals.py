@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from epmf_tan.acceleration import compiled
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.integrity import rival_points as kernels
 from epmf_tan.navigation.integrity.rival_points import (
@@ -27,23 +28,25 @@ from epmf_tan.navigation.integrity.rival_points import (
     Y,
 )
 from epmf_tan.navigation.measurements.heights import Heights
-from epmf_tan.navigation.measurements.noise import HeightNoise
+from epmf_tan.navigation.model.belief import Belief
 from epmf_tan.navigation.model.relief import NO_TURN, Relief, sample, sunflower
+from epmf_tan.navigation.records import Pair
+from epmf_tan.terrain.patch import Cells
 
 _MOST_BEAMS = 7
+# The beams of one ping share their errors, so together they give a fault little more than one.
+_MOST_GAINS = [math.exp(kernels.MOST_FROM_ONE_READING / (k + 1) ** 2) for k in range(_MOST_BEAMS)]
 # The reach of the rivals, in steps between readings.
 _REACH = 16.0
+_NO_NEWCOMERS = (-1, 0j, 0.0, 0.0, 0.0)
 
 
 def _faults(phase: float) -> Array:
     """Rows of the factor, and of the drift as a multiple of the last velocity."""
-    slips = 2.6 * (np.arange(16) + phase) / 16
-    angles = 0.1 * (math.pi / 0.1) ** ((np.arange(12) + phase) / 12)
-    scatter = np.exp(2j * phase) * (sunflower(40)[0] + 1j * sunflower(40)[1])
-    coasts, winds = (
-        1 + 0.5 * scatter[:32:2],
-        0.6 * scatter[:24] * np.abs(scatter[:24]) ** 0.5 / 0.68,
-    )
+    slips = 2.6 * (np.arange(6) + phase) / 6
+    angles = 0.1 * (math.pi / 0.1) ** (((np.arange(7) + phase) / 7) ** 1.5)
+    scatter = np.exp(6j * phase) * (np.array([1, 1j]) @ sunflower(12))
+    coasts, winds = 1 + 0.5 * scatter[:8], 0.6 * scatter * np.abs(scatter) ** 0.5
     turns = np.exp(1j * np.concatenate([angles, -angles]))
     factors = np.concatenate([slips, turns, np.zeros(coasts.size), np.ones(winds.size)])
     drifts = np.concatenate([np.zeros(slips.size + turns.size), coasts, winds])
@@ -55,6 +58,50 @@ _SCATTER = np.array([1, 1j]) @ sunflower(FAULTS)
 _SEEDS = sunflower(DECOYS * DECOY_AGES).reshape(2, DECOYS, -1).transpose(2, 0, 1).copy()
 
 
+@compiled
+def bias_moments(row: Array, mean: Array, covariance: Array) -> tuple[float, float]:
+    bias = variance = 0.0
+    for i in range(len(row)):
+        if row[i] != 0.0:
+            bias += row[i] * mean[i]
+            for j in range(len(row)):
+                variance += row[i] * row[j] * covariance[i, j]
+    return float(bias), float(variance)
+
+
+@compiled
+def _weigh(
+    points: Array,
+    patch: tuple[Cells, float, float, Array],
+    offset: Pair,
+    taps: Array,
+    table: Array,
+    reading: tuple[float, float, float, float, float],
+    newcomers: tuple[int, complex, float, float, float],
+    seeds: Array,
+) -> float:
+    """One beam. With an age of zero or more, new decoys of that age start on it."""
+    age, centre, radius, level, variance = newcomers
+    if age >= 0:
+        kernels.seed(points, FIRST_DECOY + age * DECOYS, seeds[age], centre, radius)
+    seen = sample(
+        patch[0], patch[1], patch[2], patch[3], points, offset[0], offset[1], taps, NO_TURN
+    )
+    decoys = kernels.weigh(points, seen, table, *reading)
+    if age >= 0:
+        kernels.pin(points, seen, FIRST_DECOY + age * DECOYS, level, variance)
+    return decoys
+
+
+@compiled
+def _follow(
+    points: Array, place: complex, sigma: float, row: Array, mean: Array, covariance: Array
+) -> float:
+    points[X, 0], points[Y, 0], points[BLUR, 0] = place.real, place.imag, 0.7 * sigma
+    points[BIAS, 0], points[VARIANCE, 0] = bias_moments(row, mean, covariance)
+    return float(points[VARIANCE, 0])
+
+
 class Rivals:
     """`pace` is the least travel between readings that shows new terrain."""
 
@@ -63,74 +110,54 @@ class Rivals:
         self._points = np.zeros((kernels.ROWS, kernels.COUNT))
         self._points[FACTOR, 0], self._points[BLUR, FIRST_DECOY:] = 1.0, 0.15 * cell_size
         self._spawned = self._seeded = 0
-        self._step = pace
-
-    @property
-    def reach(self) -> float:
-        return _REACH * self._step
+        self._step, self.reach = pace, _REACH * pace
 
     def advance(self, estimated: complex, measured: complex, seconds: float, drift: float) -> None:
         """Move by the estimate's and the odometry's moves; the bias gains the variance `drift`."""
         kernels.advance(self._points, estimated, measured, seconds, drift)
         self._step = max(self._pace, min(abs(measured), 2 * self._step), 0.9 * self._step)
+        self.reach = _REACH * self._step
 
-    def _look(self, heights: Heights, beam: int, centre: complex) -> Array:
-        box = centre.real, centre.imag, centre.real, centre.imag
-        patch = self._relief.patch(box, self.reach, self._step / 16)
-        return sample(*patch, self._points, *heights.offsets[beam], heights.taps, NO_TURN)
+    def _patch(self, centre: complex) -> tuple[Cells, float, float, Array]:
+        x, y = centre.real, centre.imag
+        return self._relief.patch((x, y, x, y), self.reach, self._step / 16)[:]
 
     def weigh(
         self,
         heights: Heights,
         own: list[float],
         centre: complex,
-        noise: HeightNoise,
+        noise: Pair,
         scale: float,
         kept: float,
     ) -> list[float]:
         """Against the estimate's likelihood of each beam. Gives the decoys', or 0 for none.
 
-        New decoys start around `centre`.
+        New decoys start around `centre`. `noise` is the first beam's mean and variance.
         """
         age, self._seeded = self._seeded % DECOY_AGES, self._seeded + 1
-        first, theirs = FIRST_DECOY + age * DECOYS, []
-        kernels.seed(self._points, first, _SEEDS[age], centre, 0.55 * self.reach)
-        for k, likelihood in enumerate(own[:_MOST_BEAMS]):
-            seen, height = self._look(heights, k, centre), heights.beams[k].height
-            theirs.append(
-                kernels.weigh(
-                    self._points, seen, heights.tables[k], height, likelihood, scale, kept
-                )
-            )
-            if k == 0:
-                kernels.pin(
-                    self._points,
-                    seen,
-                    first,
-                    height - noise.mean,
-                    noise.sound_variance(heights.tables[0]),
-                )
+        newcomers = age, centre, 0.55 * self.reach, heights.beams[0].height - noise[0], noise[1]
+        patch, theirs = self._patch(centre), []
+        for k in range(min(len(own), _MOST_BEAMS)):
+            beam = heights.offsets[k], heights.taps, heights.tables[k]
+            reading = heights.beams[k].height, own[k], scale, kept, _MOST_GAINS[k]
+            theirs.append(_weigh(self._points, patch, *beam, reading, newcomers, _SEEDS))
+            newcomers = _NO_NEWCOMERS
         return theirs
 
     def test(self, heights: Heights, scale: float, kept: float) -> None:
         """Weigh the faults on a ping that the estimate does not use."""
-        here = complex(self._points.item(X, 0), self._points.item(Y, 0))
-        for k, beam in enumerate(heights.beams[:_MOST_BEAMS]):
-            kernels.weigh(
-                self._points,
-                self._look(heights, k, here),
-                heights.tables[k],
-                beam.height,
-                0.0,
-                scale,
-                kept,
-            )
+        patch = self._patch(complex(self._points.item(X, 0), self._points.item(Y, 0)))
+        for k in range(min(len(heights.beams), _MOST_BEAMS)):
+            beam = heights.offsets[k], heights.taps, heights.tables[k]
+            reading = heights.beams[k].height, 0.0, scale, kept, _MOST_GAINS[k]
+            _weigh(self._points, patch, *beam, reading, _NO_NEWCOMERS, _SEEDS)
 
-    def follow(self, place: complex, sigma: float, bias: float, variance: float) -> None:
-        """Put the first point at the estimate."""
-        points = self._points
-        points[X, 0], points[Y, 0], points[BLUR, 0] = place.real, place.imag, sigma
-        points[BIAS, 0], points[VARIANCE, 0] = bias, variance
+    def follow(self, belief: Belief, row: Array) -> float:
+        """Put the first point at the estimate, and give the variance of its bias."""
+        return _follow(
+            self._points, belief.place, belief.sigma, row, belief.mean, belief.covariance
+        )
 
     def spawn(self, velocity: complex, odds: float, pattern: Array | None = None) -> None:
         """Faults that begin now, with these odds in all, in place of the oldest."""

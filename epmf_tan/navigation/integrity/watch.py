@@ -5,12 +5,11 @@ import math
 from epmf_tan.estimation import Evidence, Transition
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
-from epmf_tan.navigation.integrity.rivals import Rivals
-from epmf_tan.navigation.measurements.heights import Heights, likelihood
+from epmf_tan.navigation.integrity.rivals import Rivals, bias_moments
+from epmf_tan.navigation.measurements.heights import Heights
 from epmf_tan.navigation.measurements.noise import HeightNoise
 from epmf_tan.navigation.model.belief import Belief
 from epmf_tan.navigation.model.motion import Leg
-from epmf_tan.navigation.model.prior import major_sigma
 from epmf_tan.navigation.model.relief import Relief
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
@@ -21,14 +20,15 @@ WRONG_START = "the heights fit another place better than the start"
 STANDSTILL = "the heights change while the odometry measures no travel"
 
 # Real errors are not quite the model's, so each reading must give a rival this much to count.
-_FAULT_ALLOWANCE, _DECOY_ALLOWANCE = 0.05, 0.2
+_FAULT_KEPT, _DECOY_ALLOWANCE = math.exp(-0.05), 0.2
 # What the estimate gains on the decoys even over level ground, by having a longer memory.
 _BASELINE = 0.05
 # Trust ends halfway to being lost, but no sooner than so much evidence short of it. It returns
 # once the heights have given back this much.
 _WARNING, _CLEARING = 6.0, 2.5
 # Log odds of a fault when the velocity jumps as no vehicle's can, and while it repeats itself.
-_JOLTED, _FROZEN = 5.5, 3.0
+# A sharp corner at speed gets less: tracks of waypoints have them, and the heights soon tell.
+_JOLTED, _CORNERED, _FROZEN = 5.5, 3.0, 3.5
 # The evidence for a wrong start at which it is doubted, is given up, and is no longer looked for.
 _START_DOUBTED, _START_LOST, _START_PROVED = 3.2, 8.0, -12.0
 # Heights that fit better than configured sharpen the tests: by this variance at the most.
@@ -49,6 +49,7 @@ class Watch:
         self._status, self._noise = settings.status, noise
         lost = settings.status.lost_evidence
         self._doubt_level = max(lost / 2, lost - _WARNING)
+        self._start_lost = max(_START_LOST, 0.4 * min(lost, 100.0))
         self._pace = max(settings.height.spacing, terrain.cell_size)
         relief = Relief(terrain, math.sqrt(noise.variance))
         self._rivals = Rivals(relief, self._pace, terrain.cell_size)
@@ -57,6 +58,8 @@ class Watch:
         self._velocity, self._bias_variance, self._frozen = 0j, 0.0, False
         self.fit, self._fits = 1.0, _FIT_PRIOR
         """The variance of the heights' misses of late, as a share of the configured one."""
+        self.sharpness = 1.0
+        """The same, as far as the tests rely on it."""
         self.begin()
 
     def begin(self, challenger: Belief | None = None) -> None:
@@ -93,13 +96,15 @@ class Watch:
         if self.challenger:
             self.challenger.move(step)
         if leg.jolt and self._compact:
-            self._rivals.spawn_at_jolt(*leg.jolt, math.exp(_JOLTED))
+            before, after = leg.jolt
+            corner = abs(before - after) > abs(before) and 0.8 * abs(before) < abs(after)
+            self._rivals.spawn_at_jolt(before, after, math.exp(_CORNERED if corner else _JOLTED))
 
     def catch_up(self, belief: Belief, row: Array, usual_speed: float) -> None:
         """Before a ping, bring the rivals to its time."""
-        place = complex(belief.mean.item(0), belief.mean.item(1))
+        place = belief.place
         moved = self._measured if self._place is None else place - self._place
-        variance = float(row.dot(belief.covariance).dot(row))
+        variance = bias_moments(row, belief.mean, belief.covariance)[1]
         drift = min(max(variance - self._bias_variance, 0.0), self._noise.variance)
         self._rivals.advance(moved, self._measured or moved, self._seconds, drift)
         if abs(moved) > 0.6 * usual_speed * self._seconds > 0.0:
@@ -112,8 +117,7 @@ class Watch:
         self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
     ) -> None:
         """After the belief has used the ping."""
-        mean, covariance = belief.mean, belief.covariance
-        self._place = complex(mean.item(0), mean.item(1))
+        self._place = belief.place
         ratio, gain = self._weigh(heights, evidence, belief, compact=compact)
         if evidence[0].coverage:
             allowance = -_BASELINE if self.doubted else _DECOY_ALLOWANCE
@@ -122,35 +126,29 @@ class Watch:
             self.support = min(max(0.0, support), self._status.confirm_evidence)
         if self.challenger:
             self._challenge(self.challenger, heights, evidence, belief)
-        sigma, row = major_sigma(covariance), heights.row
-        self._bias_variance = float(row.dot(covariance).dot(row))
-        self._rivals.follow(self._place, 0.7 * sigma, float(row.dot(mean)), self._bias_variance)
-        self._conclude(sigma, compact=compact)
+        self._bias_variance = self._rivals.follow(belief, heights.row)
+        self._conclude(belief.sigma, compact=compact)
 
     def test(self, heights: Heights, belief: Belief, *, compact: bool) -> None:
         """Judge a ping that the belief does not use."""
-        self._rivals.test(heights, self.sharpness, math.exp(-_FAULT_ALLOWANCE))
+        self._rivals.test(heights, self.sharpness, _FAULT_KEPT)
         # With no travel the decoys are silent, and only the faults can keep a doubt alive.
         self._suspicion = max(0.0, self._suspicion - _DECOY_ALLOWANCE)
-        self._conclude(major_sigma(belief.covariance), compact=compact)
-
-    @property
-    def sharpness(self) -> float:
-        return min(max(self.fit, _SHARPEST), 1.0)
+        self._conclude(belief.sigma, compact=compact)
 
     def _weigh(
         self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
     ) -> tuple[float, float]:
         """The ping's log-likelihood ratio between the decoys and the estimate, and its support."""
-        first, noise = evidence[0], self._noise
-        scale = self.sharpness if compact and first.coverage > 0.99 else 1.0
-        own = [
-            likelihood(part, table, scale) if part.coverage else 1.0
-            for part, table in zip(evidence, heights.tables, strict=True)
-        ]
-        centre = self._place if compact and self._place else complex(*belief.likeliest())
-        kept = math.exp(-_FAULT_ALLOWANCE) if first.coverage > 0.5 else 0.0
-        theirs = self._rivals.weigh(heights, own, centre, noise, scale, kept)
+        first, mean = evidence[0], self._noise.mean
+        variance, single = (
+            self._noise.sound_variance(heights.tables[0]),
+            compact and first.coverage > 0.99,
+        )
+        own = heights.likelihoods(evidence, scale := self.sharpness if single else 1.0)
+        centre = belief.place if compact else belief.likeliest()
+        kept = _FAULT_KEPT if first.coverage > 0.5 else 0.0
+        theirs = self._rivals.weigh(heights, own, centre, (mean, variance), scale, kept)
         ratio = by_first = self.last_ratio = 0.0
         for part, ours, decoys in zip(evidence, own, theirs, strict=False):
             if decoys and part.coverage:
@@ -158,16 +156,15 @@ class Watch:
                 # Over voids, both explanations are equally good.
                 ratio -= math.log(part.coverage * ours / decoys + max(0.0, 1.0 - part.coverage))
                 by_first = ratio if part is first else by_first
-        squared = (first.innovation - noise.mean) ** 2 / (
-            noise.sound_variance(heights.tables[0]) + first.spread
-        )
-        if compact and first.coverage > 0.99 and squared < 12.0 and not self.doubted:
-            self._fits = min(self._fits + 1, _FIT_MEMORY)
+        squared = (first.innovation - mean) ** 2 / (variance + first.spread)
+        if single and squared < 12.0 and not self.doubted:
+            self._fits += self._fits < _FIT_MEMORY
             self.fit += (squared - self.fit) / self._fits
-        most = MOST_FROM_ONE_READING
-        # Until the belief is compact, it has a look-alike at hand for any swath.
-        by_first *= compact or len(evidence) == 1
-        gain = min(-ratio, heights.closeness(evidence) - by_first)
+            self.sharpness = min(max(self.fit, _SHARPEST), 1.0)
+        most, gain = MOST_FROM_ONE_READING, -ratio
+        if len(evidence) > 1:
+            # Until the belief is compact, it has a look-alike at hand for any swath.
+            gain = min(gain, heights.closeness(evidence) - by_first * compact)
         return min(max(ratio, -most), most), min(max(gain, -most), most)
 
     def _challenge(
@@ -192,23 +189,25 @@ class Watch:
         elif self._unspawned >= 0.9 * self._pace:
             rivals.spawn(self._velocity, math.exp(_FROZEN) if self._frozen else 1.0)
             self._unspawned = 0.0
-        faults = math.log(max(rivals.distant_odds(min(max(4 * sigma, wide), 2 * wide)), 1.0))
+        faults = math.log(max(rivals.distant_odds(min(max(4 * sigma, 1.5 * wide), 2 * wide)), 1.0))
+        if not (faults or self._suspicion or self._peak or self.challenger):
+            self.alarm, self.doubted, self._suspect = 0.0, False, ELSEWHERE
+            return
         if faults > self._doubt_level > self._suspicion:
             # The faults are too few to follow a vehicle for long; the decoys take the case over.
             self._suspicion, self._suspect = self._doubt_level, ODOMETRY
         elif not self._suspicion:
             self._suspect = ELSEWHERE
-        enough = max(_START_LOST, 0.4 * min(status.lost_evidence, 100.0))
         self.alarm, self.reason = max(
             (faults / status.lost_evidence, ODOMETRY),
             (self._suspicion / status.lost_evidence, self._suspect),
-            (self._wrong_start / enough, WRONG_START),
+            (self._wrong_start / self._start_lost, WRONG_START),
         )
         self._weigh_doubt(faults)
 
     def _weigh_doubt(self, faults: float) -> None:
         level = self._doubt_level
-        self._peak = max(self._peak, self._suspicion)
+        self._peak = max(self._peak if self._peak >= level else 0.0, self._suspicion)
         if (
             self._peak >= level
             and self._suspicion <= max(self._peak - _CLEARING, 0.0)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from epmf_tan.acceleration import compiled
 from epmf_tan.estimation import Evidence, Filter
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.marginal import MarginalFilter
@@ -17,6 +18,7 @@ from epmf_tan.navigation.model.relief import NO_TURN, Relief
 _LEAN_DIRECTIONS = np.eye(3)
 # Beams miss a place that only resembles the right one by this many times their noise's variance.
 _LOOKALIKE = 3.0
+_STRAIGHT_DOWN = [(0.0, 0.0)]
 _LEAST = HeightMeasurement.least_log_likelihood
 
 
@@ -35,18 +37,18 @@ class Heights:
         self.beams, self.taps, self.row = ping
         self._motion, self._on_grid, self._void_odds = motion, on_grid, void_odds
         self._heading = 1 + 0j
-        self.offsets = [(beam.east, beam.north) for beam in self.beams]
+        self._central = beam = self.beams[0]
+        self.offsets = [beam[:2]] if len(self.beams) == 1 else [each[:2] for each in self.beams]
         """The footprints, turned by the estimated heading error."""
-        self._turns = "heading" in motion.index and any(map(any, self.offsets))
+        self._turns = self.offsets != _STRAIGHT_DOWN and "heading" in motion.index
         if self._turns:
             heading = complex(*motion.heading(state))
             self._heading = heading / abs(heading) if heading else 1 + 0j
             turned = (complex(*offset) * self._heading for offset in self.offsets)
             self.offsets = [(offset.real, offset.imag) for offset in turned]
-        self._central = self.beams[0]
         if len(self.beams) > 1:
             self._put_mapped_first(state)
-        self.tables = [noise.table(beam) for beam in self.beams]
+        self.tables = list(map(noise.table, self.beams))
 
     def _put_mapped_first(self, state: Array) -> None:
         """The integrity tests lean on the first beams, so one over a void would blind them."""
@@ -70,12 +72,10 @@ class Heights:
         return evidence
 
     def _directions(self, turns: bool) -> tuple[Array, tuple[int, int]]:
-        directions = np.zeros((4 if turns else 3, self.row.size))
-        directions[0, 0] = directions[1, 1] = 1.0
-        directions[-1] = self.row
         if not turns:
-            return directions, NO_TURN
+            return _position_and(self.row, 3), NO_TURN
         scale, heading = self._motion.index.get("scale", 0), self._motion.index["heading"]
+        directions = _position_and(self.row, 4)
         directions[2, heading] = self._heading.real
         directions[2, scale] = -self._heading.imag if scale else 0.0
         return directions, (scale, heading)
@@ -93,24 +93,38 @@ class Heights:
         A search's best match to a whole swath beats any decoy even where it is wrong, since
         a valley keeps its shape for several pings. Only the right place fits to within the noise.
         """
-        return sum(
-            part.coverage * math.log(_density(part, table, 1) / _density(part, table, _LOOKALIKE))
-            for part, table in zip(evidence[1:], self.tables[1:], strict=True)
-        )
+        total = 0.0
+        for (_, coverage, miss, spread, _), table in zip(
+            evidence[1:], self.tables[1:], strict=True
+        ):
+            odds = _density(table, miss, spread, 1.0) / _density(table, miss, spread, _LOOKALIKE)
+            total += coverage * math.log(odds)
+        return total
+
+    def likelihoods(self, evidence: list[Evidence], scale: float) -> list[float]:
+        """Of each beam; or, for a single mode, as it would be with all variances scaled."""
+        found = []
+        for k, (log_likelihood, coverage, innovation, spread, _) in enumerate(evidence):
+            if scale == 1.0 or not coverage:
+                found.append(math.exp(max(log_likelihood, -70.0)))
+            else:
+                found.append(_density(self.tables[k], innovation, scale * spread, scale))
+        return found
 
 
-def likelihood(evidence: Evidence, table: Array, scale: float) -> float:
-    """Of a reading; or, for a single mode, as it would be with all variances scaled."""
-    if scale == 1.0:
-        return math.exp(max(evidence.log_likelihood, -70.0))
-    return _density(evidence, table, scale, scale)
+@compiled
+def _position_and(row: Array, count: int) -> Array:
+    directions = np.zeros((count, len(row)))
+    directions[0, 0] = directions[1, 1] = 1.0
+    for k in range(len(row)):
+        directions[count - 1, k] = row[k]
+    return directions
 
 
-def _density(
-    evidence: Evidence, table: Array, noise_scale: float, spread_scale: float = 1.0
-) -> float:
+@compiled
+def _density(table: Array, miss: float, spread: float, noise_scale: float) -> float:
     total = 1e-30
-    for weight, mean, variance in table.tolist():
-        doubled = 2 * (noise_scale * variance + spread_scale * evidence.spread)
-        total += weight * math.exp(-((evidence.innovation - mean) ** 2) / doubled) / doubled**0.5
-    return total / math.sqrt(math.pi)
+    for g in range(len(table)):
+        doubled = 2 * (noise_scale * table[g, 2] + spread)
+        total += table[g, 0] * math.exp(-((miss - table[g, 1]) ** 2) / doubled) / doubled**0.5
+    return float(total / math.sqrt(math.pi))

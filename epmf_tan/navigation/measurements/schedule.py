@@ -39,7 +39,7 @@ class Freshness:
 
     def note(self, clock: float) -> None:
         gap, self.last = clock - self.last, clock
-        if 0.0 < gap < math.inf:
+        if 0.0 < gap < math.inf and gap != self._interval:
             # One long gap is an outage; only repeated ones are a sensor's habit.
             self._interval = min(gap, 1.5 * self._interval, _LONGEST_INTERVAL)
             self.patience = max(self._least, _MISSED_INTERVALS * self._interval)

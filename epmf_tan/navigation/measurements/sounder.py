@@ -59,18 +59,16 @@ class Sounder:
         if level is not None and "altitude_scale" in self._motion.index:
             self._first_altitude = level if self._first_altitude is None else self._first_altitude
             self.row = self._motion.bias_row(level - self._first_altitude)
+        turn = complex(*to_frame)
         if self._rows is not None and altitude is not None:
             # The beams are along the odometry's axes, whose heading may be anything.
-            track = complex(*self._measured_velocity or velocity)
-            chosen = self._thinning.beams(self._rows, altitude, track)
+            track, turned = complex(*self._measured_velocity or velocity), []
+            for east, north, level, *rest in self._thinning.beams(self._rows, altitude, track):
+                landing = turn * complex(east, north)
+                turned.append(Beam(landing.real, landing.imag, float(level), *rest))
         else:
-            drop = 0.0 if altitude is None else altitude - height
-            chosen = [Beam(offset[0], offset[1], height, math.hypot(drop, *offset))]
-        cosine, sine = to_frame
-        turned = [
-            Beam(cosine * east - sine * north, sine * east + cosine * north, float(height), *rest)
-            for east, north, height, *rest in chosen
-        ]
+            landing, drop = turn * complex(*offset), 0.0 if altitude is None else altitude - height
+            turned = [Beam(landing.real, landing.imag, float(height), math.hypot(drop, *offset))]
         taps, seconds = AT_THE_POINT, self._height.averaging_time
         if seconds:
             taps = beams.taps_along(velocity[0] * seconds, velocity[1] * seconds, self._cell)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from epmf_tan.acceleration import compiled
 from epmf_tan.estimation import Evidence, Filter, PointMassFilter, Transition
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.convolution import UnstableStepError
@@ -18,7 +19,6 @@ from epmf_tan.navigation.model.prior import (
     Prior,
     heading_spread,
     lattice_cells,
-    major_sigma,
     on_the_circle,
     with_gaussians,
 )
@@ -28,14 +28,29 @@ from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
 # `filter.points` cells span this many standard deviations.
-_SPANNED = 30.0
+_SPANNED = 36.0
 _START_SIGMAS = 4.5
 _SECTORS = 72
 _ROUGH = Resolution(1.0, 6000, 1e-5)
 
 
+@compiled
+def _place_and_sigma(mean: Array, covariance: Array) -> tuple[complex, float]:
+    xx, xy, yy = covariance[0, 0], covariance[0, 1], covariance[1, 1]
+    return complex(mean[0], mean[1]), math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+
+
+@compiled
+def _moved(
+    matrix: Array, shift: Array, noise: Array, mean: Array, covariance: Array
+) -> tuple[Array, Array, complex, float]:
+    mean, covariance = predicted_moments(matrix, shift, noise, mean, covariance)
+    place, sigma = _place_and_sigma(mean, covariance)
+    return mean, covariance, place, sigma
+
+
 class Belief:
-    """`mean` and `covariance` are always current; the filter is as of the last observation.
+    """`mean`, `covariance`, `place` and its widest `sigma` are always current.
 
     The paper's models run on the configured filter while they track. Searches, and models with
     sensor errors, run on the marginal filter. A `rough` belief trades accuracy for time.
@@ -54,7 +69,9 @@ class Belief:
         sigmas = min(_SPANNED / min(settings.filter.points), 1.0)
         self._fine = Resolution(sigmas, settings.search.max_points)
         # Only a search needs the full allowance. One mode that grows wide does with wider cells.
-        self._modest = self._fine._replace(most_points=max(self._fine.most_points // 12, 1000))
+        self._modest = self._fine._replace(
+            most_points=max(self._fine.most_points // 12, 1000), faintest=1e-7
+        )
         self.resolution, self._rough = (_ROUGH if rough else self._fine), rough
         self._relief = self._window()
         self._sieve: Sieve | None = None
@@ -73,7 +90,11 @@ class Belief:
         self.filter: Filter | MarginalFilter | None = None
         self._prior = prior
         self._pending: Transition | None = None
-        self.mean, self.covariance = prior.mean, prior.covariance
+        self._hold(prior.mean, prior.covariance)
+
+    def _hold(self, mean: Array, covariance: Array) -> None:
+        self.mean, self.covariance = mean, covariance
+        self.place, self.sigma = _place_and_sigma(mean, covariance)
 
     @property
     def aimless(self) -> bool:
@@ -110,8 +131,8 @@ class Belief:
         return cells
 
     def move(self, step: Transition) -> None:
-        matrix, shift, noise = step[:3]
-        self.mean, self.covariance = predicted_moments(
+        matrix, shift, noise, _, _ = step
+        self.mean, self.covariance, self.place, self.sigma = _moved(
             matrix, shift, noise, self.mean, self.covariance
         )
         if (earlier := self._pending) is not None:
@@ -138,7 +159,7 @@ class Belief:
             active.settle()
         else:
             evidence = observation.weigh_filter(active)
-        self.mean, self.covariance = active.mean, active.covariance
+        self._hold(active.mean, active.covariance)
         return evidence
 
     def mass_outside(self, mean: Array, covariance: Array, sigmas: float, distance: float) -> float:
@@ -147,18 +168,17 @@ class Belief:
             return self.filter.mass_outside(mean, covariance, sigmas, distance)
         return 0.0
 
-    def likeliest(self) -> tuple[float, float]:
+    def likeliest(self) -> complex:
         """The place of the heaviest cell."""
         if isinstance(self.filter, MarginalFilter):
-            heaviest = int(self.filter.weights.argmax())
-            return self.filter.states.item(0, heaviest), self.filter.states.item(1, heaviest)
-        return self.mean.item(0), self.mean.item(1)
+            return complex(*self.filter.states[:2, self.filter.weights.argmax()])
+        return self.place
 
     def _cell_width(self) -> float:
-        relief, sigma = self._relief, major_sigma(self.covariance)
+        relief, sigma = self._relief, self.sigma
         width = relief.finest
         if self.resolution.sigmas * sigma > width:
-            width = relief.cell_width(self.mean.item(0), self.mean.item(1), sigma)
+            width = relief.cell_width(self.place.real, self.place.imag, sigma)
         return max(width, 1.6 * relief.finest) if self._rough else width
 
     def _begin(self, marginal: bool) -> None:
@@ -210,7 +230,7 @@ class Belief:
                 self.filter, self._sieve = sieve.survivors(cells), None
                 return False
             moments = sieve.moments(cells)
-            self.mean, self.covariance = pending.moments(*moments) if pending else moments
+            self._hold(*(pending.moments(*moments) if pending else moments))
         self._pending = None
         sieve.take(pending, observation)
         return True

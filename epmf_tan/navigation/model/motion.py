@@ -70,6 +70,14 @@ def _integrate(
     return matrix, shift, noise
 
 
+@compiled
+def _sum(first: Array, factor: float, second: Array) -> Array:
+    total = first.copy()
+    for k in range(len(total)):
+        total[k] += factor * second[k]
+    return total
+
+
 class Motion:
     """p ← p + u + Σ lever × state, for a measured move u."""
 
@@ -96,7 +104,7 @@ class Motion:
 
     def bias_row(self, climb: float) -> Array:
         """The height bias as a combination of the states, this far above the first altitude."""
-        return np.asarray(self._lifts + climb * self._climbs)
+        return _sum(self._lifts, float(climb), self._climbs)
 
     def over(self, leg: Leg) -> Transition:
         east, north, seconds, metres, guessed, began = leg[:6]

@@ -15,7 +15,7 @@ _UNSEEN_TURN = 0.15
 _SPEED_MEMORY = 60.0
 # No vehicle changes its velocity by more than this acceleration, plus a share of its speed.
 _HARDEST_BRAKING, _SPEED_NOISE = 10.0, 0.2
-# A velocity that has changed this often comes from a live sensor.
+# A velocity that has swung back and forth this often has the noise of a live sensor.
 _LIVELY = 20
 
 
@@ -36,7 +36,7 @@ class Odometer:
         self.began = self.path = 0.0
         """Seconds and metres before this leg."""
         self._jolt: tuple[complex, complex] | None = None
-        self._changes, self._unchanged, self._longest_unchanged = 0, 0.0, 0.0
+        self._swing, self._reversals, self._unchanged, self._longest_unchanged = 0j, 0, 0.0, 0.0
         self.east = self.north = self.seconds = self.metres = self.guessed = 0.0
 
     @property
@@ -62,18 +62,23 @@ class Odometer:
             return
         if velocity is not None and math.hypot(*velocity) <= self._settings.max_speed:
             change = math.dist(velocity, self._reading or velocity)
-            limit = _HARDEST_BRAKING * (duration + self.age) + _SPEED_NOISE * self.usual_speed
-            if change > limit and self._reading:
+            if change > _HARDEST_BRAKING * (duration + self.age) + _SPEED_NOISE * self.usual_speed:
                 turn = complex(*self.to_frame)
-                before = self._jolt[0] if self._jolt else turn * complex(*self._reading)
+                before = self._jolt[0] if self._jolt else turn * complex(*self._reading or velocity)
                 self._jolt = before, turn * complex(*velocity)
-            if change:
-                self._changes += 1
+            if not change:
+                self._unchanged += duration
+            elif self._unchanged or self._longest_unchanged:
                 self._longest_unchanged = max(self._unchanged, 0.99 * self._longest_unchanged)
-            self._unchanged = 0.0 if change else self._unchanged + duration
+                self._unchanged = 0.0
+            if change and self._reversals <= _LIVELY and self._reading:
+                swing = complex(*velocity) - complex(*self._reading)
+                self._reversals += (swing * self._swing.conjugate()).real < 0.0
+                self._swing = swing
             self._reading, self.age = velocity, 0.0
         else:
-            self._counts["invalid_velocity"] += velocity is not None
+            if velocity is not None:
+                self._counts["invalid_velocity"] += 1
             self._guess(duration)
         (east, north), (cosine, sine) = self._reading or (0.0, 0.0), self.to_frame
         self.velocity = east, north = cosine * east - sine * north, sine * east + cosine * north
@@ -100,7 +105,7 @@ class Odometer:
         self.usual_speed = max(
             abs(mean), self.usual_speed * math.exp(-self.seconds / _SPEED_MEMORY)
         )
-        frozen = self._changes > _LIVELY and self._unchanged > 3 * self._longest_unchanged + 1.0
+        frozen = self._reversals > _LIVELY and self._unchanged > 3 * self._longest_unchanged + 1.0
         signs = self._jolt, frozen and self.metres > 0.0
         leg = Leg(self.east, self.north, self.seconds, self.metres, guessed, self.began, *signs)
         self.began, self.path = self.began + self.seconds, self.path + self.metres
