@@ -29,9 +29,11 @@ def compiled(function: Function) -> Function:
     """Compile on first call and cache on disk; without Numba, leave the function as it is."""
     if _numba is None:
         return function
+    # Inlined, a kernel rounds alike whether it was just compiled or comes from the cache.
     options = {
         "nogil": True,
         "no_cfunc_wrapper": True,
+        "forceinline": True,
         "fastmath": _FLOAT_FREEDOMS,
         "error_model": "numpy",
     }

@@ -23,15 +23,6 @@ from epmf_tan.estimation.small_matrices import predicted_moments, sandwich, symm
 
 
 @compiled
-def _settled(
-    states: Array, weights: Array, labels: Labels, spread: Array, faintest: float
-) -> tuple[Array, Array, Labels, Array, Array]:
-    states, weights, labels = cells.prune(states, weights, labels, faintest)
-    mean, between = cells.moments(states, weights)
-    return states, weights, labels, mean, symmetric_sum(between, spread, 1.0)
-
-
-@compiled
 def _moved(
     states: Array,
     spread: Array,
@@ -44,26 +35,6 @@ def _moved(
     cells.move(states, matrix, shift)
     mean, covariance = predicted_moments(matrix, shift, noise, mean, covariance)
     return symmetric_sum(sandwich(matrix, spread), noise, 1.0), mean, covariance
-
-
-@compiled
-def _shared(
-    old: tuple[Array, Array, Labels],
-    moments: tuple[Array, Array, Array],
-    to_cells: Box,
-    variances: tuple[float, float],
-    points: int,
-    faintest: float,
-) -> tuple[Array, Array, Labels, Array, Box]:
-    (mean, covariance, spread), matrix = moments, np.empty((2, 2))
-    matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1] = to_cells
-    states, weights, labels = share_out(
-        old[0], old[1], old[2], mean, spread, matrix, variances, points
-    )
-    # Whatever the cells' means do not hold stays in the spread, so the moments are kept.
-    spread = symmetric_sum(covariance, cells.moments(states, weights)[1], -1.0)
-    states, weights, labels = cells.prune(states, weights, labels, faintest)
-    return states, weights, labels, spread, cells.box(states)
 
 
 class MarginalFilter:
@@ -133,15 +104,16 @@ class MarginalFilter:
             faintest,
             self.layers,
         )
-        if points:
-            self.states, self.weights, self.labels, self.spread, self.box = _shared(
-                (self.states, self.weights, self.labels),
-                (self.mean, self.covariance, self.spread),
-                to_cells,
-                (major, minor),
-                int(points),
-                faintest,
-            )
+        if not points:
+            return
+        old, matrix = (self.states, self.weights, self.labels), np.array(to_cells).reshape(2, 2)
+        states, weights, labels = share_out(
+            *old, self.mean, self.spread, matrix, (major, minor), int(points)
+        )
+        # Whatever the cells' means do not hold stays in the spread, so the moments are kept.
+        self.spread = self.covariance - cells.moments(states, weights)[1]
+        self.states, self.weights, self.labels = cells.prune(states, weights, labels, faintest)
+        self.box = cells.box(self.states)
 
     def update(
         self,
@@ -176,9 +148,11 @@ class MarginalFilter:
 
     def settle(self) -> None:
         """Drop implausible cells, and work out the moments."""
-        self.states, self.weights, self.labels, self.mean, self.covariance = _settled(
-            self.states, self.weights, self.labels, self.spread, self.resolution.faintest
+        self.states, self.weights, self.labels = cells.prune(
+            self.states, self.weights, self.labels, self.resolution.faintest
         )
+        self.mean, self.covariance = cells.moments(self.states, self.weights)
+        self.covariance += self.spread
 
     def merge_layers(self) -> None:
         self.labels, self.layers = np.zeros_like(self.labels), 1

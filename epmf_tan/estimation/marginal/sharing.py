@@ -19,6 +19,7 @@ _MIDDLE, _MASK = 1 << (_BITS - 1), (1 << _BITS) - 1
 # Three points can share a mass without moving its mean for variances between these, in cells².
 _LEAST_VARIANCE, _MOST_VARIANCE = 0.25, 0.75
 _KERNEL_SIGMAS = 5.5
+_NEIGHBOURS = np.array([(i << _BITS) + j for i in (-1, 0, 1) for j in (-1, 0, 1)], np.int64)
 
 
 def _place_loops(
@@ -167,6 +168,22 @@ def _gaussian_kernel(variance: float, stride: int) -> tuple[Labels, Array]:
 
 
 @compiled
+def _regression(
+    spread: Array, to_cells: Array, variances: tuple[float, float]
+) -> tuple[Array, tuple[float, float]]:
+    """How the state changes from one lattice point to the next, and the blur on each axis."""
+    gain, blur = np.empty((len(spread), 2)), np.empty(2)
+    for axis in range(2):
+        taken = max(variances[axis] - KEPT, 0.0)
+        blur[axis] = max(taken, _LEAST_VARIANCE)
+        factor = math.sqrt(taken / blur[axis]) / variances[axis]
+        for k in range(len(spread)):
+            gain[k, axis] = factor * (
+                spread[k, 0] * to_cells[axis, 0] + spread[k, 1] * to_cells[axis, 1]
+            )
+    return gain, (blur[0], blur[1])
+
+
 def share_out(
     states: Array,
     weights: Array,
@@ -182,23 +199,12 @@ def share_out(
     Where that spread is less than sharing would add, cells stop short of the lattice's points,
     so that no blur is invented however coarse the lattice is.
     """
-    gain, blur = np.empty((len(mean), 2)), np.empty(2)
-    for axis in range(2):
-        taken = max(variances[axis] - KEPT, 0.0)
-        blur[axis] = max(taken, _LEAST_VARIANCE)
-        factor = math.sqrt(taken / blur[axis]) / variances[axis]
-        for k in range(len(mean)):
-            gain[k, axis] = factor * (
-                spread[k, 0] * to_cells[axis, 0] + spread[k, 1] * to_cells[axis, 1]
-            )
+    gain, blur = _regression(spread, to_cells, variances)
     keys, layers, fractions = _place(states, weights, labels, to_cells, mean, gain)
-    steps = np.empty(9, np.int64)
-    for s in range(9):
-        steps[s] = (s // 3 - 1) * (1 << _BITS) + s % 3 - 1
     first = blur[0] if blur[0] <= _MOST_VARIANCE else _LEAST_VARIANCE
     second = blur[1] if blur[1] <= _MOST_VARIANCE else _LEAST_VARIANCE
     keys, layers = _scatter(
-        keys, layers, steps, _three_shares(fractions, first, second), 2 * points
+        keys, layers, _NEIGHBOURS, _three_shares(fractions, first, second), 2 * points
     )
     for axis in range(2):
         if blur[axis] > _MOST_VARIANCE:

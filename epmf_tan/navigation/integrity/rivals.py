@@ -31,14 +31,12 @@ from epmf_tan.navigation.measurements.heights import Heights
 from epmf_tan.navigation.model.belief import Belief
 from epmf_tan.navigation.model.relief import NO_TURN, Relief, sample, sunflower
 from epmf_tan.navigation.records import Pair
-from epmf_tan.terrain.patch import Cells
 
 _MOST_BEAMS = 7
 # The beams of one ping share their errors, so together they give a fault little more than one.
 _MOST_GAINS = [math.exp(kernels.MOST_FROM_ONE_READING / (k + 1) ** 2) for k in range(_MOST_BEAMS)]
 # The reach of the rivals, in steps between readings.
 _REACH = 16.0
-_NO_NEWCOMERS = (-1, 0j, 0.0, 0.0, 0.0)
 
 
 def _faults(phase: float) -> Array:
@@ -55,7 +53,7 @@ def _faults(phase: float) -> Array:
 
 _PATTERNS = [_faults(phase) for phase in (0.125, 0.625, 0.375, 0.875)]
 _SCATTER = np.array([1, 1j]) @ sunflower(FAULTS)
-_SEEDS = sunflower(DECOYS * DECOY_AGES).reshape(2, DECOYS, -1).transpose(2, 0, 1).copy()
+_SEEDS = [sunflower(DECOYS * DECOY_AGES)[:, age::DECOY_AGES].copy() for age in range(DECOY_AGES)]
 
 
 @compiled
@@ -67,30 +65,6 @@ def bias_moments(row: Array, mean: Array, covariance: Array) -> tuple[float, flo
             for j in range(len(row)):
                 variance += row[i] * row[j] * covariance[i, j]
     return float(bias), float(variance)
-
-
-@compiled
-def _weigh(
-    points: Array,
-    patch: tuple[Cells, float, float, Array],
-    offset: Pair,
-    taps: Array,
-    table: Array,
-    reading: tuple[float, float, float, float, float],
-    newcomers: tuple[int, complex, float, float, float],
-    seeds: Array,
-) -> float:
-    """One beam. With an age of zero or more, new decoys of that age start on it."""
-    age, centre, radius, level, variance = newcomers
-    if age >= 0:
-        kernels.seed(points, FIRST_DECOY + age * DECOYS, seeds[age], centre, radius)
-    seen = sample(
-        patch[0], patch[1], patch[2], patch[3], points, offset[0], offset[1], taps, NO_TURN
-    )
-    decoys = kernels.weigh(points, seen, table, *reading)
-    if age >= 0:
-        kernels.pin(points, seen, FIRST_DECOY + age * DECOYS, level, variance)
-    return decoys
 
 
 @compiled
@@ -118,9 +92,15 @@ class Rivals:
         self._step = max(self._pace, min(abs(measured), 2 * self._step), 0.9 * self._step)
         self.reach = _REACH * self._step
 
-    def _patch(self, centre: complex) -> tuple[Cells, float, float, Array]:
-        x, y = centre.real, centre.imag
-        return self._relief.patch((x, y, x, y), self.reach, self._step / 16)[:]
+    def _weigh(
+        self, heights: Heights, k: int, centre: complex, own: float, scale: float, kept: float
+    ) -> tuple[Array, float]:
+        """By one beam: the map under each point, and the decoys' likelihood."""
+        x, y, points = centre.real, centre.imag, self._points
+        patch = self._relief.patch((x, y, x, y), self.reach, self._step / 16)
+        seen = sample(*patch, points, *heights.offsets[k], heights.taps, NO_TURN)
+        table, height = heights.tables[k], heights.beams[k].height
+        return seen, kernels.weigh(points, seen, table, height, own, scale, kept, _MOST_GAINS[k])
 
     def weigh(
         self,
@@ -136,22 +116,20 @@ class Rivals:
         New decoys start around `centre`. `noise` is the first beam's mean and variance.
         """
         age, self._seeded = self._seeded % DECOY_AGES, self._seeded + 1
-        newcomers = age, centre, 0.55 * self.reach, heights.beams[0].height - noise[0], noise[1]
-        patch, theirs = self._patch(centre), []
-        for k in range(min(len(own), _MOST_BEAMS)):
-            beam = heights.offsets[k], heights.taps, heights.tables[k]
-            reading = heights.beams[k].height, own[k], scale, kept, _MOST_GAINS[k]
-            theirs.append(_weigh(self._points, patch, *beam, reading, newcomers, _SEEDS))
-            newcomers = _NO_NEWCOMERS
+        first = FIRST_DECOY + age * DECOYS
+        kernels.seed(self._points, first, _SEEDS[age], centre, 0.55 * self.reach)
+        seen, decoys = self._weigh(heights, 0, centre, own[0], scale, kept)
+        kernels.pin(self._points, seen, first, heights.beams[0].height - noise[0], noise[1])
+        theirs = [decoys]
+        for k in range(1, min(len(own), _MOST_BEAMS)):
+            theirs.append(self._weigh(heights, k, centre, own[k], scale, kept)[1])
         return theirs
 
     def test(self, heights: Heights, scale: float, kept: float) -> None:
         """Weigh the faults on a ping that the estimate does not use."""
-        patch = self._patch(complex(self._points.item(X, 0), self._points.item(Y, 0)))
+        here = complex(self._points.item(X, 0), self._points.item(Y, 0))
         for k in range(min(len(heights.beams), _MOST_BEAMS)):
-            beam = heights.offsets[k], heights.taps, heights.tables[k]
-            reading = heights.beams[k].height, 0.0, scale, kept, _MOST_GAINS[k]
-            _weigh(self._points, patch, *beam, reading, _NO_NEWCOMERS, _SEEDS)
+            self._weigh(heights, k, here, 0.0, scale, kept)
 
     def follow(self, belief: Belief, row: Array) -> float:
         """Put the first point at the estimate, and give the variance of its bias."""
