@@ -148,6 +148,9 @@ class Tracker:
 
         While it is `led` by fixes it learns the noise, keeps that for later, and never searches.
         """
+        if not (led or self.noise.applies_learnt):
+            # What spoke against it was judged by a noise that is known to be wrong.
+            self.watch.begin()
         self.noise.applies_learnt = not led
         belief, heights = self.belief, self._observe(ping)
         before = belief.mean, belief.covariance

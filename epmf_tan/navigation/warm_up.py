@@ -7,6 +7,7 @@ import numpy as np
 from epmf_tan.estimation import Gaussian, Measurement
 from epmf_tan.estimation.diffusion import diffuse
 from epmf_tan.estimation.marginal import MarginalFilter, Resolution
+from epmf_tan.navigation.measurements.heights import Heights
 from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.odometer import Odometer
 from epmf_tan.navigation.model.paper_filters import configured_filter
@@ -45,12 +46,16 @@ def warm_up(settings: Settings, motion: Motion, terrain: TerrainMap, start: Prio
     for index in range(4):
         run.use_heights(Record(0, height=float(index)), odometer.began)
         odometer.advance((1.0, 1.0), 0.01)
+        run.estimate(0, odometer.began)
         run.end_leg()
         if index == 1:
             run.search()
     # The run above may skip these: its height need not fit, and its noise is slight.
+    cells = MarginalFilter.from_gaussian(prior.mean, prior.covariance, Resolution(0.5, 1000))
+    cells.refine(1.0)
+    cells.mass_outside(prior.mean, prior.covariance, 1.0, 1.0)
+    Heights.warm_up()
     if motion.is_plain:
-        MarginalFilter.from_gaussian(prior.mean, prior.covariance, Resolution(1.0, 100)).refine(0.5)
         diffuse(np.ones(3), (3,), np.ones(1))
         silent = Measurement(lambda states: np.zeros(len(states)), Gaussian(0.0, 1.0))
         configured_filter(settings, motion, prior.mean, prior.covariance).update(silent, 0.0)

@@ -17,9 +17,7 @@ SEEDS = pytest.mark.parametrize("seed", range(2))
 
 @SEEDS
 @pytest.mark.parametrize("fault", ["stop", "freeze", "slip", "turn", "wind"])
-def test_failed_odometry_is_noticed_and_the_navigator_recovers(fault, seed, request):
-    if (fault, seed) == ("slip", 0):
-        request.applymarker(pytest.mark.xfail(reason="a long doubt is cleared along a valley"))
+def test_failed_odometry_is_noticed_and_the_navigator_recovers(fault, seed):
     size = {"fault_size": 12.0} if fault == "wind" else {}
     run = fly(400, fault, seed=seed, fault_begins=80, fault_lasts=100, **size)
     assert seconds_misled(run, 450) <= 10

@@ -4,7 +4,7 @@ import math
 
 from epmf_tan.estimation import Evidence, Transition
 from epmf_tan.estimation.arrays import Array
-from epmf_tan.navigation.integrity.rival_points import MOST_FROM_ONE_READING
+from epmf_tan.navigation.integrity.rival_points import FAULT_AGES, MOST_FROM_ONE_READING
 from epmf_tan.navigation.integrity.rivals import Rivals, bias_moments
 from epmf_tan.navigation.measurements.heights import Heights
 from epmf_tan.navigation.measurements.noise import HeightNoise
@@ -26,6 +26,9 @@ _BASELINE = 0.05
 # Trust ends halfway to being lost, but no sooner than so much evidence short of it. It returns
 # once the heights have given back this much.
 _WARNING, _CLEARING = 6.0, 2.5
+# That grows with each ping, as a wrong track has longer to meet a look-alike; and faster if the
+# odometry itself gave a warning.
+_INTEREST = (0.05, 0.3)
 # Log odds of a fault when the velocity jumps as no vehicle's can, and while it repeats itself.
 # A sharp corner at speed gets less: tracks of waypoints have them, and the heights soon tell.
 _JOLTED, _CORNERED, _FROZEN = 5.5, 3.0, 3.5
@@ -56,6 +59,7 @@ class Watch:
         self._measured, self._seconds, self._unspawned = 0j, 0.0, math.inf
         self._place: complex | None = None
         self._velocity, self._bias_variance, self._frozen = 0j, 0.0, False
+        self._warned = 0
         self.fit, self._fits = 1.0, _FIT_PRIOR
         """The variance of the heights' misses of late, as a share of the configured one."""
         self.sharpness = 1.0
@@ -68,7 +72,9 @@ class Watch:
         self.support = self.alarm = self.last_ratio = 0.0
         self.doubted = False
         self.reason = self._suspect = ELSEWHERE
-        self._suspicion = self._peak = self._wrong_start = self._for_challenger = 0.0
+        self._suspicion = self._paid = self._wrong_start = self._for_challenger = 0.0
+        self._price: float | None = None
+        """The evidence that would clear the present doubt."""
         self.relocate()
 
     def relocate(self) -> None:
@@ -78,7 +84,7 @@ class Watch:
 
     def forgive(self) -> None:
         """Keep the alarm short of raising itself; the position is known by other means."""
-        self._peak = self._suspicion = min(self._suspicion, self._doubt_level)
+        self._suspicion, self._price = min(self._suspicion, self._doubt_level), None
 
     @property
     def reach(self) -> float:
@@ -93,6 +99,7 @@ class Watch:
         self._measured += complex(leg.east, leg.north)
         self._seconds += step.duration
         self._frozen = leg.frozen
+        self._warned = FAULT_AGES if leg.frozen or leg.jolt else self._warned
         if self.challenger:
             self.challenger.move(step)
         if leg.jolt and self._compact:
@@ -122,6 +129,12 @@ class Watch:
         if evidence[0].coverage:
             allowance = -_BASELINE if self.doubted else _DECOY_ALLOWANCE
             self._suspicion = max(0.0, self._suspicion + ratio - allowance)
+            if self._price is not None:
+                self._paid = max(0.0, self._paid + gain - _BASELINE)
+                interest = _INTEREST[self._warned > 0]
+                self._price = min(self._price + interest, self._status.confirm_evidence)
+            else:
+                self._warned -= 1
             support = self.support + gain - _BASELINE
             self.support = min(max(0.0, support), self._status.confirm_evidence)
         if self.challenger:
@@ -134,6 +147,7 @@ class Watch:
         self._rivals.test(heights, self.sharpness, _FAULT_KEPT)
         # With no travel the decoys are silent, and only the faults can keep a doubt alive.
         self._suspicion = max(0.0, self._suspicion - _DECOY_ALLOWANCE)
+        self._paid += _DECOY_ALLOWANCE
         self._conclude(belief.sigma, compact=compact)
 
     def _weigh(
@@ -190,7 +204,7 @@ class Watch:
             rivals.spawn(self._velocity, math.exp(_FROZEN) if self._frozen else 1.0)
             self._unspawned = 0.0
         faults = math.log(max(rivals.distant_odds(min(max(4 * sigma, 1.5 * wide), 2 * wide)), 1.0))
-        if not (faults or self._suspicion or self._peak or self.challenger):
+        if not (faults or self._suspicion or self._price or self.challenger):
             self.alarm, self.doubted, self._suspect = 0.0, False, ELSEWHERE
             return
         if faults > self._doubt_level > self._suspicion:
@@ -207,12 +221,9 @@ class Watch:
 
     def _weigh_doubt(self, faults: float) -> None:
         level = self._doubt_level
-        self._peak = max(self._peak if self._peak >= level else 0.0, self._suspicion)
-        if (
-            self._peak >= level
-            and self._suspicion <= max(self._peak - _CLEARING, 0.0)
-            and faults < level
-        ):
-            self._peak = self._suspicion = min(self._suspicion, level / 2)
+        if self._price is None:
+            self._price, self._paid = (_CLEARING if self._suspicion >= level else None), 0.0
+        elif self._paid >= self._price and faults < level:
+            self._price, self._suspicion = None, min(self._suspicion, level / 2)
         start = _START_DOUBTED - (_CLEARING if self.doubted else 0.0)
-        self.doubted = self._peak >= level or self._wrong_start > start
+        self.doubted = self._price is not None or self._wrong_start > start

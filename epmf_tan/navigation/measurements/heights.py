@@ -50,6 +50,11 @@ class Heights:
             self._put_mapped_first(state)
         self.tables = list(map(noise.table, self.beams))
 
+    @staticmethod
+    def warm_up() -> None:
+        """Compile what only a settled run uses."""
+        _density(np.ones((1, 3)), 0.0, 0.0, 1.0)
+
     def _put_mapped_first(self, state: Array) -> None:
         """The integrity tests lean on the first beams, so one over a void would blind them."""
         x, y = np.transpose(self.offsets) + state[:2, None]

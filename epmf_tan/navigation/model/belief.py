@@ -28,7 +28,7 @@ from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
 # `filter.points` cells span this many standard deviations.
-_SPANNED = 36.0
+_SPANNED = 33.0
 _START_SIGMAS = 4.5
 _SECTORS = 72
 _ROUGH = Resolution(1.0, 6000, 1e-5)
@@ -73,6 +73,8 @@ class Belief:
             most_points=max(self._fine.most_points // 12, 1000), faintest=1e-7
         )
         self.resolution, self._rough = (_ROUGH if rough else self._fine), rough
+        beyond_paper = settings.height.averaging_time > 0 or settings.height.void_probability < 1
+        self._always_marginal = beyond_paper or not motion.is_plain
         self._relief = self._window()
         self._sieve: Sieve | None = None
         self.restart(prior)
@@ -143,7 +145,7 @@ class Belief:
 
     def use(self, observation: Observation, *, searching: bool = False) -> list[Evidence]:
         """The evidence of each reading; while `sifting`, of the previous observation's."""
-        marginal = searching or not self._motion.is_plain
+        marginal = searching or self._always_marginal
         if self.filter is None and self._sieve is None:
             self._begin(marginal)
         if self._sieve and self._sift(self._sieve, observation):
