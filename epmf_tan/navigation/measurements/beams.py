@@ -14,7 +14,7 @@ Spots = NDArray[np.complex128]
 
 # No terrain and no beam on Earth reaches beyond this, in metres.
 FARTHEST = 100_000.0
-_MOST_GROUPS, _MOST_TAPS = 17, 9
+_MOST_GROUPS, _MOST_TAPS = 33, 9
 # Beams are central up to twice the least slant and this much more, in metres across for one down.
 _CENTRAL_SLANT = 0.1
 # Beams share their noise over this many times the distance at which heights count as independent.
@@ -78,7 +78,7 @@ class Thinning:
     def __init__(self, settings: HeightSettings, cell: float) -> None:
         self._settings, self._cell = settings, cell
         self._shared_length = _SHARED_SPACINGS * max(settings.spacing, cell)
-        self._apart = max(0.75 * cell, self._shared_length / 4)
+        self._apart = max(0.42 * cell, self._shared_length / 7)
         self._agreement = 2 * min(settings.noise_sigma)
         lasting = _LASTING_SHARE * settings.correlation_length
         self._lasting_pings = max(1.0, lasting / (settings.spacing or cell))
