@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epmf_tan.estimation import Evidence
+from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.integrity.contest import Contest
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.course import Course
@@ -28,7 +29,8 @@ _PERSISTENCE = 10.0
 _JUMP, _AGREES, _APART, _VETO = 25.0, 4.0, 6.0, 16.0
 _CLOSE = 0.5
 # The log-likelihood ratio of the heights, for the witness, at which the receiver is dropped.
-_REFUTED, _AT_PEACE = 6.0, 4.5
+# It counts up to less while the two agree, and from less still it widens the output.
+_REFUTED, _AT_PEACE, _UNEASY = 6.0, 4.5, 1.0
 
 
 class Trackers:
@@ -67,6 +69,17 @@ class Trackers:
             return Receiver.ABSENT
         good = self.output is self.follower and self.followed.last == self._heard.last
         return Receiver.GOOD if good else Receiver.SUSPECT
+
+    def moments(self) -> tuple[Array, Array]:
+        """The output's, widened towards the witness while the heights build a case for it."""
+        mean, covariance = self.output.moments()
+        if self.output is self.witness or self._against <= _UNEASY or not self.witness.trusted:
+            return mean, covariance
+        apart = self._distance(Position((mean.item(0), mean.item(1)), covariance[:2, :2]))
+        share = min(apart / _APART, (self._against - _UNEASY) / (_AT_PEACE - _UNEASY), 1.0)
+        gap, covariance = self.witness.belief.mean[:2] - mean[:2], covariance.copy()
+        covariance[:2, :2] += share**2 / 4 * np.outer(gap, gap)
+        return mean, covariance
 
     def search(self) -> None:
         """Search around the output. A receiver in good standing ends that with its next fix."""

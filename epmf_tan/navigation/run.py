@@ -109,7 +109,7 @@ class Run:
         if self._forecast is None:
             output, odometer = self.trackers.output, self._odometer
             self._forecast = Forecast(
-                self._motion, *output.moments(), self.sounder.row, odometer.began
+                self._motion, *self.trackers.moments(), self.sounder.row, odometer.began
             )
             self._verdict = self._judged(output)
         return self._forecast
