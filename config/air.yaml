@@ -15,8 +15,6 @@
     height:
       # Sensor noise and map error together.
       noise_sigma: [5.0]
-      # A beam's footprint, and so its error, grows with the range.
-      noise_per_range: 0.004
       outlier_probability: 0.04
       outlier_sigma: 150.0
       bias_sigma: 30.0
