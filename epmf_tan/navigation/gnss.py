@@ -19,7 +19,7 @@ from epmf_tan.navigation.measurements.course import Course
 from epmf_tan.navigation.measurements.fixes import Position
 from epmf_tan.navigation.measurements.schedule import Freshness
 from epmf_tan.navigation.model.prior import Prior, major_sigma, placed
-from epmf_tan.navigation.records import Receiver
+from epmf_tan.navigation.records import Pair, Receiver
 from epmf_tan.navigation.tracker import Tracker
 from epmf_tan.settings import Settings
 
@@ -55,12 +55,16 @@ class Trackers:
         self.followed = Freshness(settings.status.coast_after)
         self._heard = Freshness(settings.status.coast_after)
         self._against = self._for = self._close_at = 0.0
+        self._wide = settings.status.tracking_sigma
         self.drops, self.misled_since = 0, 0.0
         """How often the follower has been dropped, and from when the last one may have been led."""
         self._first_followed = self._changed_at = math.inf
         self._heights_used = self._has_jumped = False
         self._course, self._clock = Course(settings.motion.max_speed / 4), 0.0
-        self._contest = Contest()
+        self._contest, self._left_standing = Contest(), False
+        # Where the witness was put after it was lost, and where it last agreed with the fixes.
+        self._failed_at: Pair | None = None
+        self._parted = prior.mean[:2]
         self.suspected = False
         """Whether the receiver has to prove itself before it is followed again."""
 
@@ -139,7 +143,10 @@ class Trackers:
             self._changed_at, self._first_followed = math.inf, min(self._first_followed, clock)
             distance = self._distance(fix)
             self._close_at = clock if distance < _CLOSE else self._close_at
-            if self.witness.trusted and distance > veto and self._for < _REFUTED / 2:
+            self._parted = (
+                self.witness.belief.mean[:2].copy() if distance < _AGREES else self._parted
+            )
+            if self._may_veto(distance) and distance > veto:
                 self._drop(fix)
         else:
             self._changed_at = min(self._changed_at, clock)
@@ -151,6 +158,13 @@ class Trackers:
                 # Nothing but the receiver's own first words speaks against it.
                 self._anchor(fix, challenged=True)
                 self._accept(fix, clock)
+
+    def _may_veto(self, distance: float) -> bool:
+        """A witness that was lost has to travel some way with the fixes before it has a say."""
+        if self._failed_at and distance < _AGREES:
+            travel = math.dist(self.witness.belief.mean[:2], self._failed_at)
+            self._failed_at = self._failed_at if travel < self._wide else None
+        return self.witness.trusted and not self._failed_at and self._for < _REFUTED / 2
 
     def _go_to(self, follower: Tracker, fix: Position, clock: float) -> float:
         """Follow a fix, and give the witness's veto for it; or give 0 for a jump."""
@@ -173,12 +187,15 @@ class Trackers:
             follower = self._replace_follower(placed(self._blank, *fix))
             self._course.note(fix, clock)
             self._against, self._has_jumped = 0.0, True
-        narrow = major_sigma(witness.belief.covariance) <= self._settings.status.tracking_sigma
+        narrow = major_sigma(witness.belief.covariance) <= self._wide
         agrees = witness.trusted and self._distance(fix) < _AGREES and self._against < _REFUTED / 2
         agrees &= narrow or self._has_jumped
         self._changed_at = min(self._changed_at, clock) if agrees else math.inf
         enough = self._settings.status.confirm_evidence
-        if self._for >= enough or (follower.watch.support >= enough and not witness.trusted):
+        # It was dropped for moving while the odometry stood, and now the heights move too.
+        excused = self._left_standing and witness.lost
+        proved = self._for >= enough or (follower.watch.support >= enough and not witness.trusted)
+        if excused or proved:
             self._anchor(fix)
             self._accept(fix, clock)
         elif clock - self._changed_at >= _PERSISTENCE:
@@ -234,6 +251,7 @@ class Trackers:
         return fix.squared_sigmas(belief.mean, covariance)
 
     def _anchor(self, fix: Position, *, challenged: bool = False) -> None:
+        self._failed_at = fix.place if self.witness.lost or self._failed_at else None
         self.witness.restart(placed(self._blank, *fix), challenged=challenged)
         self._heights_used, self._first_followed = False, math.inf
 
@@ -252,9 +270,15 @@ class Trackers:
         self.drops, self.misled_since = self.drops + 1, 2 * self._close_at - self._heard.last
         self.output, self.suspected = self.witness, True
         self._replace_follower(placed(self._blank, *fix))
+        stood = self.witness.belief.mean[:2]
+        led = self.followed.last == self._heard.last
+        self._left_standing = (
+            led and math.dist(stood, self._parted) < math.dist(stood, fix.place) / 4
+        )
 
     def _replace_follower(self, prior: Prior) -> Tracker:
         self.follower = self._make(prior)
         self.all = [self.witness, self.follower]
-        self._for, self._changed_at, self._has_jumped = 0.0, math.inf, False
+        self._for, self._changed_at = 0.0, math.inf
+        self._has_jumped = self._left_standing = False
         return self.follower

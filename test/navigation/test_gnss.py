@@ -1,12 +1,16 @@
 """The receiver is followed while it is sound, and cannot lead the navigator when it is not."""
 
+import math
 from functools import partial
 
 import numpy as np
 import pytest
 
+from epmf_tan.navigation import Fix, Navigator, Receiver, Record
+
 from . import faulty
 from .faulty import seconds_misled
+from .journeys import MIDDLE, SECOND, flight, navigate
 from .test_trust import phases
 
 fly = partial(faulty.fly, fix_sigma=3.0, fault_begins=60)
@@ -159,3 +163,30 @@ def test_a_sound_receiver_carries_the_vehicle_through_failed_odometry(fault, beg
     assert (run.errors < 15).mean() > 0.8
     assert not seconds_misled(run, 250)
     assert run.receivers[-1] == "good"
+
+
+@pytest.mark.parametrize("seed", [0, 7])
+def test_a_receiver_that_left_dead_wheels_behind_is_taken_back_once_the_heights_move(seed):
+    settings, samples = flight("ground", simulation__steps=500, simulation__seed=seed)
+    navigator = Navigator(settings)
+
+    def dead(second, record):
+        place = navigator.terrain.frame.to_geographic(*samples[second][4:6])
+        velocity = (0.0, 0.0) if second > 225 else record.velocity
+        return record._replace(velocity=velocity, fix=Fix(*place, 9, 0, 9))
+
+    errors = navigate(navigator, samples, dead)[1]
+    assert navigator.receiver is Receiver.GOOD
+    assert errors[350:].max() < 15
+
+
+def test_a_hovering_vehicle_is_not_led_away():
+    navigator = Navigator(flight(simulation__steps=1)[0])
+    (x, y), generator = MIDDLE.values(), np.random.default_rng(0)
+    for second in range(400):
+        place = navigator.terrain.frame.to_geographic(x + 2 * max(second - 30, 0), y)
+        height = navigator.terrain.height(x, y) + generator.normal(0, 3)
+        record = Record(second * SECOND, (0.0, 0.0), height, 2000.0, fix=Fix(*place, 9, 0, 9))
+        error = math.dist(navigator.step(record)[1:3], (x, y))
+    assert navigator.receiver is Receiver.SUSPECT
+    assert error < 100
