@@ -144,6 +144,14 @@ def test_the_stretch_before_a_find_is_recovered(name, changes):
     smoothed.assert_honest(50)
 
 
+@pytest.mark.parametrize("name", ["rw", "ct"])
+def test_a_wrong_start_is_recovered_with_the_papers_models(name):
+    filtered, smoothed = both(*scenario(name, 100, simulation__start_error=800.0))
+    assert filtered.errors[0] > 700
+    assert smoothed.rmse() < 30
+    smoothed.assert_honest(70)
+
+
 def test_a_mode_that_wins_late_wins_early(tmp_path):
     # The first 3 km of terrain repeat every 600 m northwards; only the rest tells the copies apart.
     heights = hills(120, 260)
@@ -201,8 +209,9 @@ def test_a_stretch_without_sound_fixes_is_held_from_both_ends(name):
     smoothed.assert_honest(20)
 
 
-def test_sound_fixes_are_kept_and_claim_no_more_than_the_receiver_does():
-    filtered, smoothed = both(*scenario("outage", 100))
+@pytest.mark.parametrize("fault", ["none", "stop"])
+def test_sound_fixes_are_kept_and_claim_no_more_than_the_receiver_does(fault):
+    filtered, smoothed = both(*scenario("outage", 150, simulation__fault=fault))
     assert smoothed.rmse() < 1.02 * filtered.rmse()
     assert min(e.var_x for e in smoothed.estimates) > 0.5 * 3.0**2
     smoothed.assert_honest(12)

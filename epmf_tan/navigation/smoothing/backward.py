@@ -137,6 +137,9 @@ class BackwardPass:
             if not (trial or node.fix):
                 covariance = _allowing_for_conflict(mean, covariance, view)
             self.results[index] = self._result(node.clock, mean, covariance, verdict, chain)
+            if node.fix and index < chain and not self._journal.leg(index + 1)[2]:
+                # The ping of the same instant leans on odometry, which the fix does not need.
+                self.results[index + 1] = self.results[index]
             if node.begins:
                 return index - 1
             later, index = node, index - 1
@@ -170,9 +173,14 @@ class BackwardPass:
         return self._use(node.ping, prior, view.cells, view.noise or self._noise, hindsight)[0]
 
     def _vague(self, near: Array) -> Prior:
-        blank = self._blank
-        prior = placed(blank, (near.item(0), near.item(1)), MAX_START_SIGMA**2 * np.eye(2))
+        """What is known without the filter: no place, and the sensors' errors only roughly."""
+        prior = placed(self._blank, (near.item(0), near.item(1)), MAX_START_SIGMA**2 * np.eye(2))
         prior.covariance[2:, 2:] *= 4.0
+        if "vx" in self._motion.index:
+            # The start's velocity says nothing of a later one.
+            axes = [self._motion.index["vx"], self._motion.index["vy"]]
+            prior.mean[axes] = near[axes]
+            prior.covariance[axes, axes] += near[axes].dot(near[axes])
         return prior
 
     def _use(
