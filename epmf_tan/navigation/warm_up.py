@@ -1,9 +1,11 @@
 """A tiny run that compiles the kernels and reads the map, so that no real step has to wait."""
 
+import contextlib
 from collections import Counter
 
 import numpy as np
 
+from epmf_tan.errors import MapError
 from epmf_tan.estimation import Gaussian, Measurement
 from epmf_tan.estimation.diffusion import diffuse
 from epmf_tan.estimation.marginal import MarginalFilter, Resolution
@@ -38,7 +40,8 @@ def warm_up(settings: Settings, motion: Motion, terrain: TerrainMap, start: Prio
         # The first ping needs the map under the start, and under a search around it.
         reach = 4.5 * max(major_sigma(start.covariance), search_sigma)
         if reach < _MOST_CELLS_AHEAD * terrain.cell_size:
-            Relief(terrain, 1.0).patch((x, y, x, y), reach)
+            with contextlib.suppress(MapError):
+                Relief(terrain, 1.0).patch((x, y, x, y), reach)
     terrain.resampled(x, y, terrain.cell_size, 2, 2)
     prior = placed(blank_prior(settings, motion), (x, y), np.eye(2))
     odometer = Odometer(settings.motion, Counter())
@@ -53,6 +56,8 @@ def warm_up(settings: Settings, motion: Motion, terrain: TerrainMap, start: Prio
     # The run above may skip these: its height need not fit, and its noise is slight.
     cells = MarginalFilter.from_gaussian(prior.mean, prior.covariance, Resolution(0.5, 1000))
     cells.refine(1.0)
+    cells.weights[1:] = 0.0
+    cells.settle()
     cells.mass_outside(prior.mean, prior.covariance, 1.0, 1.0)
     Heights.warm_up()
     if motion.is_plain:

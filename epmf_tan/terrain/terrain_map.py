@@ -1,5 +1,6 @@
 """A terrain map: heights by position in the map frame."""
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epmf_tan.errors import MapError
 from epmf_tan.terrain import warp
 from epmf_tan.terrain.cache import BlockCache
 from epmf_tan.terrain.frame import Box, Datum, Floats, MapFrame
@@ -18,6 +20,7 @@ from epmf_tan.terrain.quantisation import height_step
 from epmf_tan.terrain.resampling import Resampler
 from epmf_tan.terrain.seams import joined_heights
 
+_SMALL_MAP = 4_000_000
 _LOOK_AHEAD_SECONDS = 10.0
 _LOOK_AHEAD_STRIDES = 8
 # Metres by which a place typed in degrees may miss a line of cell centres and still be on it.
@@ -42,7 +45,7 @@ class TerrainMap:
             self.frame = MapFrame()
         else:
             self.frame = MapFrame(datum or Datum(*self.centre_geographic))
-        self._cache = cache
+        self._cache, self._resident = cache, False
         self._layers = [Layer(mosaic, self.frame) for mosaic in mosaics]
         self._resampler = Resampler(self.mosaics, self.frame, cache.capacity / 4)
         # A circling vehicle comes back to the same few hints.
@@ -118,7 +121,7 @@ class TerrainMap:
     def read_ahead(self, x: float, y: float, vx: float, vy: float) -> None:
         """Hint where the vehicle is heading, so that a thread can read the map there first."""
         stride, speed = self._layers[0].stride, math.hypot(vx, vy)
-        if not (speed > 0 and math.isfinite(abs(x) + abs(y) + speed)):
+        if self._resident or not (speed > 0 and math.isfinite(abs(x) + abs(y) + speed)):
             return
         strides = min(1 + speed * _LOOK_AHEAD_SECONDS // stride, _LOOK_AHEAD_STRIDES)
         dx, dy = stride * vx / speed, stride * vy / speed
@@ -129,11 +132,17 @@ class TerrainMap:
             self._recent_hints.append(hint)
 
     def warm_up(self) -> None:
-        """Compile the look-up kernels, so that the first real call is as fast as the rest."""
+        """Compile the look-up kernels, and read a small map whole, so that no real call waits."""
         point = np.zeros(1)
         interpolate(*plain_patch(np.zeros((2, 2), np.float32), 0, 0), point, point)
         warp.warm_up()
         self.contains(*self.bounds[:2])
+        cells = sum(math.prod(mosaic.outline.shape) for mosaic in self.mosaics)
+        if cells <= min(_SMALL_MAP, self._cache.capacity / 16):
+            # A damaged block is reported by the look-up that needs it.
+            with contextlib.suppress(MapError):
+                deque((block for each in self.mosaics for block in each.load(each.outline)), 0)
+                self._resident = True
 
     def close(self) -> None:
         """End the reading thread and close the files, for every map that shares them."""

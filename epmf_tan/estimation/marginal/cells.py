@@ -39,9 +39,9 @@ def _move_arrays(states: Array, matrix: Array, shift: Array) -> None:
     states[:] = np.einsum("ij,jn->in", matrix, states) + shift[:, None]
 
 
-def _moments_loops(states: Array, weights: Array) -> tuple[Array, Array]:
+def _moments_loops(states: Array, weights: Array, spread: Array) -> tuple[Array, Array]:
     size, count = states.shape
-    mean, covariance = np.zeros(size), np.zeros((size, size))
+    mean, covariance = np.zeros(size), spread.copy()
     for i in range(size):
         total = 0.0
         for n in range(count):
@@ -63,9 +63,12 @@ def _moments_loops(states: Array, weights: Array) -> tuple[Array, Array]:
     return mean, covariance
 
 
-def _prune_loops(
-    states: Array, weights: Array, labels: Labels, faintest: float
-) -> tuple[Array, Array, Labels]:
+def _moments_arrays(states: Array, weights: Array, spread: Array) -> tuple[Array, Array]:
+    mean, between = weighted_moments(states, weights)
+    return mean, between + spread
+
+
+def _normalise_loops(weights: Array, faintest: float) -> int:
     heaviest = total = 0.0
     for n in range(len(weights)):
         heaviest = weights[n] if weights[n] > heaviest else heaviest
@@ -73,34 +76,38 @@ def _prune_loops(
     for n in range(len(weights)):
         count += weights[n] > floor
         total += weights[n] if weights[n] > floor else 0.0
-    if count > 0.8 * len(weights):
-        for n in range(len(weights)):
-            weights[n] = weights[n] / total if weights[n] > floor else 0.0
-        return states, weights, labels
-    kept, count = np.empty(count + 1, np.uint32), 0
     for n in range(len(weights)):
-        kept[count] = n
-        count += weights[n] > floor
-    fewer, masses, marks = (
-        np.empty((len(states), count)),
-        np.empty(count),
-        np.empty(count, np.int64),
-    )
+        weights[n] = weights[n] / total if weights[n] > floor else 0.0
+    return count
+
+
+def _normalise_arrays(weights: Array, faintest: float) -> int:
+    weights *= weights > faintest * weights.max()
+    weights /= weights.sum()
+    return int(np.count_nonzero(weights))
+
+
+def _compact_loops(
+    states: Array, weights: Array, labels: Labels, count: int
+) -> tuple[Array, Array, Labels]:
+    kept, found = np.empty(count + 1, np.uint32), 0
+    for n in range(len(weights)):
+        kept[found] = n
+        found += weights[n] > 0.0
+    fewer, masses = np.empty((len(states), count)), np.empty(count)
+    marks = np.empty(count, np.int64)
     for n in range(count):
-        masses[n], marks[n] = weights[kept[n]] / total, labels[kept[n]]
+        masses[n], marks[n] = weights[kept[n]], labels[kept[n]]
     for i in range(len(states)):
         for n in range(count):
             fewer[i, n] = states[i, kept[n]]
     return fewer, masses, marks
 
 
-def _prune_arrays(
-    states: Array, weights: Array, labels: Labels, faintest: float
+def _compact_arrays(
+    states: Array, weights: Array, labels: Labels, count: int
 ) -> tuple[Array, Array, Labels]:
-    heavy = weights > faintest * weights.max()
-    weights = np.where(heavy, weights / weights[heavy].sum(), 0.0)
-    if heavy.sum() > 0.8 * heavy.size:
-        return states, weights, labels
+    heavy = weights > 0.0
     return states.compress(heavy, axis=1), weights[heavy], labels[heavy]
 
 
@@ -144,9 +151,11 @@ def _outside_arrays(
 
 # states ← matrix @ states + shift, in place.
 move = twin(_move_loops, _move_arrays)
-moments = twin(_moments_loops, weighted_moments)
-# Normalises, and empties cells under `faintest` times the heaviest; many such are removed.
-prune = twin(_prune_loops, _prune_arrays)
+# The mean, and the covariance of the cells plus a spread.
+moments = twin(_moments_loops, _moments_arrays)
+# Empties the cells under `faintest` times the heaviest, and gives how many are left.
+normalise = twin(_normalise_loops, _normalise_arrays)
+compact = twin(_compact_loops, _compact_arrays)
 # x_min, y_min, x_max, y_max of the first two rows.
 box = twin(_box_loops, _box_arrays)
 # The weight that lies both outside so many σ of a Gaussian and farther than a distance from it.

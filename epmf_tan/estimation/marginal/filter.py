@@ -11,7 +11,7 @@ import copy
 import numpy as np
 
 from epmf_tan.acceleration import compiled
-from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.arrays import Array, weighted_moments
 from epmf_tan.estimation.dynamics import Transition
 from epmf_tan.estimation.marginal import cells
 from epmf_tan.estimation.marginal.cells import Box, Labels
@@ -23,18 +23,9 @@ from epmf_tan.estimation.small_matrices import predicted_moments, sandwich, symm
 
 
 @compiled
-def _moved(
-    states: Array,
-    spread: Array,
-    mean: Array,
-    covariance: Array,
-    matrix: Array,
-    shift: Array,
-    noise: Array,
-) -> tuple[Array, Array, Array]:
+def _moved(states: Array, spread: Array, matrix: Array, shift: Array, noise: Array) -> Array:
     cells.move(states, matrix, shift)
-    mean, covariance = predicted_moments(matrix, shift, noise, mean, covariance)
-    return symmetric_sum(sandwich(matrix, spread), noise, 1.0), mean, covariance
+    return symmetric_sum(sandwich(matrix, spread), noise, 1.0)
 
 
 class MarginalFilter:
@@ -73,7 +64,7 @@ class MarginalFilter:
     def from_points(cls, points: Array, weights: Array, resolution: Resolution) -> "MarginalFilter":
         """Cells with the moments of these rows, which give a little scatter to the spread."""
         states = np.ascontiguousarray(points.T)
-        mean, covariance = cells.moments(states, weights)
+        mean, covariance = weighted_moments(states, weights)
         drawn_in = mean[:, None] + 0.97 * (states - mean[:, None])
         return cls(drawn_in, weights.copy(), (1 - 0.97**2) * covariance, resolution)
 
@@ -85,10 +76,12 @@ class MarginalFilter:
     def weighted_points(self) -> tuple[Array, Array]:
         return self.states.T, self.weights
 
-    def predict(self, step: Transition) -> None:
-        """Move each cell by its own θ. The moments are exact."""
-        self.spread, self.mean, self.covariance = _moved(
-            self.states, self.spread, self.mean, self.covariance, step[0], step[1], step[2]
+    def predict(self, step: Transition, moments: tuple[Array, Array] | None = None) -> None:
+        """Move each cell by its own θ. `moments` are the exact result's, if they are known."""
+        matrix, shift, noise, _, _ = step
+        self.spread = _moved(self.states, self.spread, matrix, shift, noise)
+        self.mean, self.covariance = moments or predicted_moments(
+            matrix, shift, noise, self.mean, self.covariance
         )
 
     def refine(self, cell: float) -> None:
@@ -107,13 +100,20 @@ class MarginalFilter:
         if not points:
             return
         old, matrix = (self.states, self.weights, self.labels), np.array(to_cells).reshape(2, 2)
-        states, weights, labels = share_out(
+        self.states, self.weights, self.labels = share_out(
             *old, self.mean, self.spread, matrix, (major, minor), int(points)
         )
         # Whatever the cells' means do not hold stays in the spread, so the moments are kept.
-        self.spread = self.covariance - cells.moments(states, weights)[1]
-        self.states, self.weights, self.labels = cells.prune(states, weights, labels, faintest)
+        self.spread = -cells.moments(self.states, self.weights, -self.covariance)[1]
+        self._prune()
         self.box = cells.box(self.states)
+
+    def _prune(self) -> None:
+        count = cells.normalise(self.weights, self.resolution.faintest)
+        if count < 0.8 * self.weights.size:
+            self.states, self.weights, self.labels = cells.compact(
+                self.states, self.weights, self.labels, count
+            )
 
     def update(
         self,
@@ -148,11 +148,8 @@ class MarginalFilter:
 
     def settle(self) -> None:
         """Drop implausible cells, and work out the moments."""
-        self.states, self.weights, self.labels = cells.prune(
-            self.states, self.weights, self.labels, self.resolution.faintest
-        )
-        self.mean, self.covariance = cells.moments(self.states, self.weights)
-        self.covariance += self.spread
+        self._prune()
+        self.mean, self.covariance = cells.moments(self.states, self.weights, self.spread)
 
     def merge_layers(self) -> None:
         self.labels, self.layers = np.zeros_like(self.labels), 1

@@ -53,6 +53,7 @@ class Heights:
     @staticmethod
     def warm_up() -> None:
         """Compile what only a settled run uses."""
+        HeightNoise.warm_up()
         _density(np.ones((1, 3)), 0.0, 0.0, 1.0)
 
     def _put_mapped_first(self, state: Array) -> None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from epmf_tan.acceleration import compiled
 from epmf_tan.estimation import Evidence, GaussianMixture
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.measurements.beams import Beam
@@ -26,6 +27,18 @@ def height_noise(settings: HeightSettings, *, outliers: bool = True) -> Gaussian
         means.append(0.0)
         variances.append(settings.outlier_sigma**2)
     return GaussianMixture(weights, means, variances)
+
+
+@compiled
+def _adjusted(table: Array, sound: int, added: float, factor: float, wild: float) -> Array:
+    """With more variance in the sound rows, and this share of wild readings if they have a row."""
+    adjusted = table.copy()
+    for g in range(sound):
+        adjusted[g, 2] = (table[g, 2] + added) * factor
+        if len(table) > sound:
+            adjusted[g, 0] *= (1 - wild) / (1 - table[sound, 0])
+            adjusted[sound, 0] = wild
+    return adjusted
 
 
 class HeightNoise:
@@ -51,20 +64,18 @@ class HeightNoise:
         bursting = self._wild != settings.outlier_probability
         if not (bursting or settings.noise_per_range or factor != 1.0):
             return table
-        table = table.copy()
-        sound = table[: self._sound]
-        sound[:, 2] += (settings.noise_per_range * beam.range) ** 2
-        sound[:, 2] *= factor
-        if bursting:
-            sound[:, 0] *= (1 - self._wild) / (1 - settings.outlier_probability)
-            table[-1, 0] = self._wild
-        return table
+        added = (settings.noise_per_range * beam.range) ** 2
+        return _adjusted(table, self._sound, float(added), float(factor), self._wild)
 
     def tables(self, ranges: Array) -> Array:
         """`table` for many lone beams at once, as configured: no burst, and nothing learnt."""
         tables = np.repeat(self._table[None], len(ranges), axis=0)
         tables[:, : self._sound, 2] += (self._settings.noise_per_range * ranges[:, None]) ** 2
         return tables
+
+    @staticmethod
+    def warm_up() -> None:
+        _adjusted(np.ones((1, 3)), 1, 0.0, 1.0, 0.0)
 
     def sound_variance(self, table: Array) -> float:
         """Of the readings that are not wild, by one of this noise's tables."""

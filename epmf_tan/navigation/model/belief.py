@@ -90,7 +90,7 @@ class Belief:
             self._sieve.close()
         self._sieve = None
         self.filter: Filter | MarginalFilter | None = None
-        self._prior = prior
+        self._prior, self._in_step = prior, False
         self._pending: Transition | None = None
         self._hold(prior.mean, prior.covariance)
 
@@ -162,6 +162,8 @@ class Belief:
         else:
             evidence = observation.weigh_filter(active)
         self._hold(active.mean, active.covariance)
+        # The moments are now the filter's own, so it need not move them again.
+        self._in_step = True
         return evidence
 
     def mass_outside(self, mean: Array, covariance: Array, sigmas: float, distance: float) -> float:
@@ -242,7 +244,9 @@ class Belief:
             self._from_moments(marginal)
         active, pending, self._pending = self.filter, self._pending, None
         assert active is not None
-        if pending is not None:
+        if pending is not None and self._in_step and isinstance(active, MarginalFilter):
+            active.predict(pending, (self.mean, self.covariance))
+        elif pending is not None:
             try:
                 active.predict(pending)
             except UnstableStepError as error:
