@@ -54,6 +54,7 @@ class Tracker:
         self.belief = Belief(settings, motion, terrain, prior)
         self.watch = Watch(settings, terrain, self.noise)
         self._evidence: list[Evidence] = []
+        self._frozen = self._awaits_mending = False
         self.alarms = 0
         """How often it has been lost."""
         self.reason = ""
@@ -132,6 +133,12 @@ class Tracker:
         self._fix_age += step.duration
         if self._fallback:
             self._fallback.move(step, self._settings.search.max_sigma)
+        changed, self._frozen = leg.jolt or (self._frozen and not leg.frozen), leg.frozen
+        if changed and self._awaits_mending and self.recovering and not self.given_up:
+            # The odometry may be sound again, and this search has been fed on its fault.
+            self._awaits_mending = self._searched = False
+            self._failed_searches = 0
+            self.search()
 
     def _observe(self, ping: Ping) -> Heights:
         watch, odds = self.watch, self._settings.height.void_probability
@@ -225,6 +232,8 @@ class Tracker:
     def give_way(self, reason: str, speed: float = 0.0) -> None:
         """Be lost, and search. The vehicle may be moving unseen at this speed."""
         self.alarms += not self.lost
+        if not self.recovering:
+            self._awaits_mending = self.watch.warned
         challenger = self.watch.challenger if self.watch.challenger_leads else None
         self.search(speed)
         if challenger:

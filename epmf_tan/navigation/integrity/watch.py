@@ -92,6 +92,11 @@ class Watch:
         return self._rivals.reach / 2
 
     @property
+    def warned(self) -> bool:
+        """Whether the odometry jumped or froze just before the present doubt, or of late."""
+        return self._warned > 0
+
+    @property
     def challenger_leads(self) -> bool:
         return self.challenger is not None and self._wrong_start > 0.0
 
@@ -131,7 +136,7 @@ class Watch:
             self._suspicion = max(0.0, self._suspicion + ratio - allowance)
             if self._price is not None:
                 self._paid = max(0.0, self._paid + gain - _BASELINE)
-                interest = _INTEREST[self._warned > 0]
+                interest = _INTEREST[self.warned]
                 self._price = min(self._price + interest, self._status.confirm_evidence)
             else:
                 self._warned -= 1
