@@ -5,9 +5,9 @@ import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from epmf_tan.cli.files import files_of, inputs_of
 from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
-from epmf_tan.cli.progress import with_progress
-from epmf_tan.cli.replay import files_of, inputs_of, telling
+from epmf_tan.cli.progress import telling, with_progress
 from epmf_tan.errors import LogError
 from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
 

@@ -79,7 +79,7 @@ def _checked_terrain(settings: Settings) -> Iterator["TerrainMap"]:
 
 
 def _check_picture(picture: Path, scenario: str, settings: Settings) -> None:
-    from epmf_tan.cli.replay import inputs_of
+    from epmf_tan.cli.files import inputs_of
     from epmf_tan.cli.report import check_picture_path
     from epmf_tan.logs.output import refuse_to_overwrite
 

@@ -30,7 +30,7 @@ _PATIENCE_SECONDS = 300.0
 def run(arguments: argparse.Namespace, picture: Path) -> int:
     with signals_held(), ExitStack() as stack:
         # Imported late, so that --help answers at once.
-        from epmf_tan.cli.replay import inputs_of
+        from epmf_tan.cli.files import inputs_of
         from epmf_tan.cli.report import check_picture_path
         from epmf_tan.logs.output import refuse_to_overwrite
         from epmf_tan.mavlink.inputs import LIVE_SETTINGS

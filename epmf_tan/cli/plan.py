@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from epmf_tan.cli.files import check_outputs, inputs_of
 from epmf_tan.cli.options import settings_from
-from epmf_tan.cli.progress import with_progress
-from epmf_tan.cli.replay import inputs_of, telling
+from epmf_tan.cli.progress import telling, with_progress
 from epmf_tan.errors import SettingsError
-from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
+from epmf_tan.logs.output import whole_or_nothing
 from epmf_tan.settings import Settings
 
 if TYPE_CHECKING:
@@ -39,7 +39,10 @@ def run(arguments: argparse.Namespace) -> int:
     from epmf_tan.cli.plan_text import summary, warnings, write_forecast
     from epmf_tan.planning import Trip, read_route
 
-    _check_outputs(arguments, [arguments.route, *inputs_of(arguments.config, settings)])
+    if arguments.out.suffix.lower() in (".gpx", ".geojson", ".plan"):
+        raise SettingsError(f"a forecast is CSV: {arguments.out} should end in .csv")
+    inputs = [arguments.route, *inputs_of(arguments.config, settings)]
+    check_outputs(arguments.out, arguments.plot, inputs)
     with Trip(read_route(arguments.route), settings, arguments.speed) as trip:
         with telling(trip.notices):
             forecast, flights = _computed(trip, arguments.runs)
@@ -66,18 +69,6 @@ def _settings(arguments: argparse.Namespace) -> Settings:
     if arguments.clearance is not None:
         settings = settings.updated({"simulation.clearance": arguments.clearance})
     return settings
-
-
-def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
-    from epmf_tan.cli.report import check_picture_path
-
-    if arguments.out.suffix.lower() in (".gpx", ".geojson", ".plan"):
-        raise SettingsError(f"a forecast is CSV: {arguments.out} should end in .csv")
-    check_writable(arguments.out)
-    refuse_to_overwrite(arguments.out, inputs)
-    if arguments.plot:
-        check_picture_path(arguments.plot)
-        refuse_to_overwrite(arguments.plot, [*inputs, arguments.out])
 
 
 def _computed(trip: "Trip", runs: int) -> "tuple[Forecast, Flights | None]":

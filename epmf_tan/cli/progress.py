@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -39,3 +40,17 @@ def with_progress(
     finally:
         if bar is not None:
             bar.close()
+
+
+@contextmanager
+def telling(notices: list[str]) -> Iterator[None]:
+    """Prints the notices there are, and at a good end those that have come since."""
+
+    def tell(first: int) -> int:
+        for notice in notices[first:]:
+            print(f"epmf-tan: {notice}", file=sys.stderr)
+        return len(notices)
+
+    told = tell(0)
+    yield
+    tell(told)

@@ -3,22 +3,22 @@
 import argparse
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from epmf_tan.cli.files import check_outputs, files_of, inputs_of, naming_the_demo_map
 from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
-from epmf_tan.cli.progress import with_progress
-from epmf_tan.errors import LogError, SettingsError
-from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
-from epmf_tan.resources import demo_map, find_config
-from epmf_tan.settings import Settings
+from epmf_tan.cli.progress import telling, with_progress
+from epmf_tan.errors import SettingsError
+from epmf_tan.logs.output import whole_or_nothing
 
 if TYPE_CHECKING:
     from epmf_tan.logs.outage import Outage
-    from epmf_tan.logs.recording import Recording
+    from epmf_tan.logs.recording import Recording, Row
     from epmf_tan.navigation import Navigator
+    from epmf_tan.terrain import TerrainMap
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -57,44 +57,21 @@ def run(arguments: argparse.Namespace) -> int:
     from epmf_tan.logs.outage import Outage
     from epmf_tan.navigation import Navigator
 
-    _check_outputs(arguments, settings)
+    inputs = [files_of(arguments.log), *inputs_of(arguments.config, settings)]
+    check_outputs(arguments.out, arguments.plot, inputs)
     with ExitStack() as stack:
         recording = open_recording(arguments.log, settings, arguments.column)
         stack.enter_context(closing(recording))
         stack.enter_context(telling(recording.notices))
         outage = None if arguments.gnss_until is None else Outage(recording, arguments.gnss_until)
-        navigator = Navigator(recording.with_default_start(settings))
+        with naming_the_demo_map(settings):
+            navigator = Navigator(recording.with_default_start(settings))
         stack.callback(navigator.terrain.close)
         _check_start(navigator, recording, outage)
         stack.enter_context(telling(navigator.notices))
         summary = _replay(arguments, recording, navigator, outage)
     print(summary, file=sys.stdout if arguments.out.is_file() else sys.stderr)
     return 0
-
-
-def inputs_of(config: str | None, settings: Settings) -> list[Path]:
-    """The files that a command reads because of its settings."""
-    maps = [Path(path).expanduser() for path in settings.map.path]
-    return [*([find_config(config)] if config else []), *(maps or [demo_map()])]
-
-
-def files_of(log: Path) -> Path:
-    """The file or the folder that a recording takes up."""
-    return log.parent if log.name == "metadata.yaml" else log
-
-
-@contextmanager
-def telling(notices: list[str]) -> Iterator[None]:
-    """Prints the notices there are, and at a good end those that have come since."""
-
-    def tell(first: int) -> int:
-        for notice in notices[first:]:
-            print(f"epmf-tan: {notice}", file=sys.stderr)
-        return len(notices)
-
-    told = tell(0)
-    yield
-    tell(told)
 
 
 def _seconds(text: str) -> float:
@@ -106,19 +83,6 @@ def _seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"give seconds since the first row, 0 or more, not {text!r}")
 
 
-def _check_outputs(arguments: argparse.Namespace, settings: Settings) -> None:
-    from epmf_tan.cli.report import check_picture_path
-
-    inputs = [files_of(arguments.log), *inputs_of(arguments.config, settings)]
-    refuse_to_overwrite(arguments.out, inputs)
-    check_writable(arguments.out)
-    if arguments.plot:
-        if arguments.plot.resolve() == arguments.out.resolve():
-            raise LogError("--plot and --out name the same file")
-        refuse_to_overwrite(arguments.plot, inputs)
-        check_picture_path(arguments.plot)
-
-
 def _check_start(navigator: "Navigator", recording: "Recording", outage: "Outage | None") -> None:
     on_earth = navigator.terrain.frame.georeferenced
     if not on_earth and (outage or (recording.has_fixes and navigator.settings.input.follow_fix)):
@@ -127,6 +91,20 @@ def _check_start(navigator: "Navigator", recording: "Recording", outage: "Outage
     has_fixes = on_earth and (recording.has_fixes or outage)
     if not (navigator.has_start or recording.has_starts or has_fixes):
         raise SettingsError("there is no start: give --start LAT LON, or set start.x and start.y")
+
+
+def _checked_against(terrain: "TerrainMap", rows: "Iterable[Row]") -> "Iterator[Row]":
+    """Warns at once of a truth that begins off the map, since the run may be long and futile."""
+    rows = iter(rows)
+    for row in rows:
+        place = row.truth.in_frame(terrain.frame) if row.truth else None
+        if place and not terrain.contains(*place):
+            warning = "the recording's truth begins off the map: check --map"
+            print(f"epmf-tan: warning: {warning}", file=sys.stderr)
+        yield row
+        if place:
+            break
+    yield from rows
 
 
 def _replay(
@@ -145,7 +123,8 @@ def _replay(
     terrain, name = navigator.terrain, files_of(arguments.log).resolve().name
     frame, writer_type = terrain.frame, writer_for(arguments.out, terrain.frame)
     summary, report = Summary(terrain, outage), Report(terrain) if arguments.plot else None
-    rows = outage.apply(recording.rows(terrain), frame) if outage else recording.rows(terrain)
+    recorded = _checked_against(terrain, recording.rows(terrain))
+    rows = outage.apply(recorded, frame) if outage else recorded
     with whole_or_nothing(arguments.out) as scratch, ExitStack() as stack:
         hindsight = (
             stack.enter_context(closing(SmoothedReplay(navigator))) if arguments.smooth else None

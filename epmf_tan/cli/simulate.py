@@ -5,9 +5,9 @@ import shlex
 import sys
 from pathlib import Path
 
+from epmf_tan.cli.files import inputs_of
 from epmf_tan.cli.options import add_run_flags, add_setting_flags, settings_from
 from epmf_tan.cli.progress import with_progress
-from epmf_tan.cli.replay import inputs_of
 from epmf_tan.logs.output import refuse_to_overwrite, whole_or_nothing
 from epmf_tan.resources import scenario_names
 from epmf_tan.settings import Settings

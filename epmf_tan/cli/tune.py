@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epmf_tan.cli.files import check_outputs, files_of, inputs_of, naming_the_demo_map
 from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
-from epmf_tan.cli.progress import with_progress
-from epmf_tan.cli.replay import files_of, inputs_of, telling
-from epmf_tan.errors import LogError, SettingsError
-from epmf_tan.logs.output import check_writable, refuse_to_overwrite, whole_or_nothing
+from epmf_tan.cli.progress import telling, with_progress
+from epmf_tan.errors import SettingsError
+from epmf_tan.logs.output import whole_or_nothing
 from epmf_tan.settings import Settings
 
 if TYPE_CHECKING:
@@ -48,12 +48,14 @@ def run(arguments: argparse.Namespace) -> int:
     given = settings_from(arguments.config, arguments)
     if given.motion.model != "odometry":
         raise SettingsError("tune fits vehicles with odometry, and this config's model is turn")
-    _check_outputs(arguments, given)
+    inputs = [*map(files_of, arguments.logs), *inputs_of(arguments.config, given)]
+    check_outputs(arguments.out, arguments.plot, inputs)
     # Imported late, so that --help and a mistyped setting answer at once.
     from epmf_tan.tuning.config_text import config_text
     from epmf_tan.tuning.workers import Workers
 
-    tracks, settings = _read(arguments, given)
+    with naming_the_demo_map(given):
+        tracks, settings = _read(arguments, given)
     fit = _with_truth if tracks[0].has_truth else _without_truth
     tuned, report = fit(arguments, tracks, settings, Workers(arguments.jobs, _progress))
     names = ", ".join(dict.fromkeys(track.name for track in tracks))
@@ -77,19 +79,6 @@ def _processes(text: str) -> int:
 def _progress(results: Iterable[Any], stage: str, count: int) -> Iterable[Any]:
     print(f"tune: {stage}", file=sys.stderr, flush=True)
     return with_progress(results, "tune", lambda done: done / count)
-
-
-def _check_outputs(arguments: argparse.Namespace, settings: Settings) -> None:
-    inputs = [*map(files_of, arguments.logs), *inputs_of(arguments.config, settings)]
-    refuse_to_overwrite(arguments.out, inputs)
-    check_writable(arguments.out)
-    if arguments.plot:
-        from epmf_tan.cli.report import check_picture_path
-
-        if arguments.plot.resolve() == arguments.out.resolve():
-            raise LogError("--plot and --out name the same file")
-        refuse_to_overwrite(arguments.plot, inputs)
-        check_picture_path(arguments.plot)
 
 
 def _read(arguments: argparse.Namespace, settings: Settings) -> tuple[list["Track"], Settings]:

@@ -87,6 +87,21 @@ def test_with_no_start_the_error_names_the_flag(capsys):
     assert os.listdir() == ["log.csv"]
 
 
+def test_a_start_off_the_demo_map_suggests_the_forgotten_flag(capsys):
+    command = "replay log.csv --config air --out estimates.csv --start 47.3 8.5"
+    assert refusal(command, capsys).endswith("demo map: give your own with --map")
+    assert "--map" not in refusal(f"{command} --map {demo_map()}", capsys)
+
+
+@pytest.mark.parametrize(("latitude", "warnings"), [(44.9, 1), (36.3, 0)])
+def test_a_truth_off_the_map_is_warned_of_once(latitude, warnings, tmp_path, capsys):
+    rows = ["0,50,50,500,,", *(f"{t},50,50,500,{latitude},-84.3" for t in (1, 2, 3))]
+    (tmp_path / "log.csv").write_text("\n".join(["t,vx,vy,height,true_lat,true_lon", *rows, ""]))
+    assert main(REPLAY.split()) == 0
+    assert capsys.readouterr().err.count("truth begins off the map") == warnings
+    assert len(rows_of("estimates.csv")) == 4
+
+
 def test_a_bad_row_leaves_the_old_estimates_and_no_litter(tmp_path, capsys):
     (tmp_path / "estimates.csv").write_text("old")
     with open("log.csv", "a") as file:

@@ -62,6 +62,7 @@ def _scale(axes: Axes, reach: Floats, usual: float, worst_fix: float) -> None:
         linear = 10.0 ** round(math.log10(usual))
         decades = [linear * 10**power for power in range(int(math.log10(limit / linear)) + 1)]
         axes.set_yscale("symlog", linthresh=linear)
+        axes.set_ylabel(f"log beyond {linear:g}", fontsize="small")
         axes.set_yticks([0, *decades, *(-decade for decade in decades)])
         axes.yaxis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres:g}"))
     axes.set_ylim(-limit, limit)

@@ -1,0 +1,46 @@
+"""The files that a command reads and writes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from epmf_tan.errors import LogError, TanError
+from epmf_tan.logs.output import check_writable, refuse_to_overwrite
+from epmf_tan.resources import demo_map, find_config
+from epmf_tan.settings import Settings
+
+
+def inputs_of(config: str | None, settings: Settings) -> list[Path]:
+    """The files that a command reads because of its settings."""
+    maps = [Path(path).expanduser() for path in settings.map.path]
+    return [*([find_config(config)] if config else []), *(maps or [demo_map()])]
+
+
+def files_of(log: Path) -> Path:
+    """The file or the folder that a recording takes up."""
+    return log.parent if log.name == "metadata.yaml" else log
+
+
+def check_outputs(out: Path, plot: Path | None, inputs: Sequence[Path]) -> None:
+    """Refuse an --out or a --plot that cannot be written, or would replace an input."""
+    refuse_to_overwrite(out, inputs)
+    check_writable(out)
+    if plot:
+        # Imported late, so that --help answers at once.
+        from epmf_tan.cli.report import check_picture_path
+
+        if plot.resolve() == out.resolve():
+            raise LogError("--plot would overwrite --out: they name the same file")
+        refuse_to_overwrite(plot, inputs)
+        check_picture_path(plot)
+
+
+@contextmanager
+def naming_the_demo_map(settings: Settings) -> Iterator[None]:
+    """Adds the likeliest cause to an error about a place: a forgotten --map."""
+    try:
+        yield
+    except TanError as error:
+        if settings.map.path or "off the map" not in str(error):
+            raise
+        raise type(error)(f"{error}. That is the demo map: give your own with --map") from error
