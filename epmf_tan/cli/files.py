@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from epmf_tan.cli.options import config_names
 from epmf_tan.errors import LogError, TanError
 from epmf_tan.logs.output import check_writable, refuse_to_overwrite
 from epmf_tan.resources import demo_map, find_config
@@ -13,7 +14,7 @@ from epmf_tan.settings import Settings
 def inputs_of(config: str | None, settings: Settings) -> list[Path]:
     """The files that a command reads because of its settings."""
     maps = [Path(path).expanduser() for path in settings.map.path]
-    return [*([find_config(config)] if config else []), *(maps or [demo_map()])]
+    return [*map(find_config, config_names(config)), *(maps or [demo_map()])]
 
 
 def files_of(log: Path) -> Path:

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from epmf_tan.errors import SettingsError
 from epmf_tan.settings import Settings, load_settings
+from epmf_tan.settings.files import load_layers
 
+CONFIG_HELP = "a parameter file or a shipped one's name; or several, as in air,sensors.yaml"
 _FLAG_SETTINGS = {
     "map": "map.path",
     "start_sigma": "start.sigma",
@@ -62,6 +64,16 @@ def overrides_from(arguments: argparse.Namespace) -> Mapping[str, object]:
     return values
 
 
+def config_names(config: str | Path | None) -> list[str]:
+    """Split at commas, as the launch file does, unless the whole is a file's name."""
+    if not config:
+        return []
+    return [str(config)] if Path(config).expanduser().is_file() else str(config).split(",")
+
+
 def settings_from(config: str | Path | None, arguments: argparse.Namespace) -> Settings:
-    """A config with the flags applied."""
+    """A config, or several with commas between, with the flags applied."""
+    names = config_names(config)
+    if len(names) > 1:
+        return load_layers(names, overrides_from(arguments))
     return load_settings(config, overrides_from(arguments))

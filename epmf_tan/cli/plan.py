@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epmf_tan.cli.files import check_outputs, inputs_of
-from epmf_tan.cli.options import settings_from
+from epmf_tan.cli.options import CONFIG_HELP, settings_from
 from epmf_tan.cli.progress import telling, with_progress
 from epmf_tan.errors import SettingsError
 from epmf_tan.logs.output import whole_or_nothing
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     formats = "CSV with lat and lon, GPX, GeoJSON, a QGroundControl plan or a .waypoints file"
     add("route", type=Path, metavar="ROUTE", help=formats)
-    add("--config", required=True, metavar="FILE", help="a parameter file, or a shipped one's name")
+    add("--config", required=True, metavar="FILE", help=CONFIG_HELP)
     add("--map", action="append", metavar="PATH", help="a map file or folder; repeat for tiles")
     add("--speed", type=float, required=True, metavar="M_PER_S", help="over the ground")
     add("--out", type=Path, required=True, metavar="FORECAST.csv", help="where the forecast goes")

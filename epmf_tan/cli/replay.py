@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epmf_tan.cli.files import check_outputs, files_of, inputs_of, naming_the_demo_map
-from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
+from epmf_tan.cli.options import CONFIG_HELP, add_column_flag, add_setting_flags, settings_from
 from epmf_tan.cli.progress import telling, with_progress
 from epmf_tan.errors import SettingsError
 from epmf_tan.logs.output import whole_or_nothing
@@ -25,9 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "log", type=Path, metavar="LOG", help="a CSV log, a bag, or an autopilot's log"
     )
-    parser.add_argument(
-        "--config", required=True, metavar="FILE", help="a parameter file, or a shipped one's name"
-    )
+    parser.add_argument("--config", required=True, metavar="FILE", help=CONFIG_HELP)
     parser.add_argument(
         "--out",
         type=Path,

@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epmf_tan.cli.files import check_outputs, files_of, inputs_of, naming_the_demo_map
-from epmf_tan.cli.options import add_column_flag, add_setting_flags, settings_from
+from epmf_tan.cli.options import (
+    CONFIG_HELP,
+    add_column_flag,
+    add_setting_flags,
+    config_names,
+    settings_from,
+)
 from epmf_tan.cli.progress import telling, with_progress
 from epmf_tan.errors import SettingsError
 from epmf_tan.logs.output import whole_or_nothing
@@ -29,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="recordings of one vehicle, of any kind that replay reads, with truth or GNSS in them",
     )
     parser.add_argument(
-        "--config", required=True, metavar="FILE", help="the config to begin from, or its name"
+        "--config", required=True, metavar="FILE", help=f"to begin from: {CONFIG_HELP}"
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="VEHICLE.yaml", help="the config to write"
@@ -59,8 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
     fit = _with_truth if tracks[0].has_truth else _without_truth
     tuned, report = fit(arguments, tracks, settings, Workers(arguments.jobs, _progress))
     names = ", ".join(dict.fromkeys(track.name for track in tracks))
+    begun = ", ".join(Path(name).name for name in config_names(arguments.config))
     header = [
-        f"Fitted by `epmf-tan tune` to {names}, beginning from {Path(arguments.config).name}.",
+        f"Fitted by `epmf-tan tune` to {names}, beginning from {begun}.",
         "Give it a start: --start LAT LON, or start.latitude and start.longitude.",
     ]
     with whole_or_nothing(arguments.out) as scratch:

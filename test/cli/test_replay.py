@@ -102,6 +102,18 @@ def test_a_truth_off_the_map_is_warned_of_once(latitude, warnings, tmp_path, cap
     assert len(rows_of("estimates.csv")) == 4
 
 
+def test_configs_with_commas_between_are_laid_over_each_other(tmp_path, capsys):
+    (tmp_path / "my.yaml").write_text("/**: {ros__parameters: {height.noise_sigma: [3.0, 4.0]}}")
+    layered = "replay log.csv --config rw,my.yaml --out"
+    assert main(f"{layered} layered.csv".split()) == 0
+    assert main(f"{REPLAY} --set height.noise_sigma=[3,4]".split()) == 0
+    assert rows_of("layered.csv") == rows_of("estimates.csv")
+    assert "would overwrite" in refusal(f"{layered} my.yaml", capsys)
+    shutil.copy(find_config("rw"), "a,b.yaml")
+    assert main(REPLAY.replace("rw", "a,b.yaml").split()) == 0
+    assert rows_of("layered.csv") != rows_of("estimates.csv")
+
+
 def test_a_bad_row_leaves_the_old_estimates_and_no_litter(tmp_path, capsys):
     (tmp_path / "estimates.csv").write_text("old")
     with open("log.csv", "a") as file:
