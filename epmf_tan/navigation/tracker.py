@@ -177,9 +177,9 @@ class Tracker:
             return evidence
         self.noise.note(evidence[0])
         distant = belief.mass_outside(belief.mean, belief.covariance, 5.0, self._wide)
-        self._ambiguous = distant > (
-            _AMBIGUOUS_IN_TRACK if self.confirmed else _AMBIGUOUS_IN_SEARCH
-        )
+        doubtful = self.recovering or self._widest > 8 * self._wide
+        most = _AMBIGUOUS_IN_SEARCH if doubtful else _AMBIGUOUS_IN_TRACK / 2
+        self._ambiguous = distant > (_AMBIGUOUS_IN_TRACK if self.confirmed else most)
         self._ambiguous |= belief.aimless
         compact = not self._ambiguous and belief.sigma <= self._wide
         self.watch.judge(heights, evidence, belief, compact=compact)
@@ -202,8 +202,11 @@ class Tracker:
             self._heed(belief.mean, belief.covariance)
 
     def _note_width(self, sigma: float) -> None:
+        if self._motion.any_heading and not (self.recovering or self.confirmed):
+            # The density is a ring, which holds far fewer places than a disc of its width.
+            sigma = math.sqrt(sigma * self._wide)
         if self.belief.aimless:
-            sigma = max(sigma, 4 * self._wide)
+            sigma = max(sigma, 2.1 * self._wide)
         if sigma > 2 * self._wide and self.confirmed:
             self.confirmed = False
             self.watch.support = 0.0
