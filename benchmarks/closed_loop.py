@@ -1,11 +1,14 @@
 """A simulated autopilot flies on our position: `python -m benchmarks.closed_loop`.
 
 Real MAVLink over UDP on loopback, through the link and the pipeline that the nodes use, but in
-one process and on simulated time. GNSS stops after a minute.
+one process and on simulated time. GNSS stops after a minute. It flies the shipped config, and the
+one that `tune` fitted to a flight that only listened (closed_loop.yaml).
 """
 
 import argparse
+import math
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -22,6 +25,9 @@ from epmf_tan.settings import load_settings
 from epmf_tan.threads import use_one_blas_thread
 
 HOST_EPOCH_NS = 1_800_000_000 * 10**9
+TUNED = str(Path(__file__).with_suffix(".yaml"))
+# Of an unsigned MAVLink 2 frame, whose second byte is the length of the rest.
+_HEADER_AND_CHECKSUM = 12
 
 
 def flight_settings(config="airspeed", changes=()):
@@ -42,8 +48,8 @@ class Loop:
         for part in (self.link, self.port, self.navigator.terrain):
             part.close()
 
-    def step(self, garble=lambda data: data):
-        self.port.send(garble(self.autopilot.step()))
+    def step(self, on_the_wire=lambda data: data):
+        self.port.send(on_the_wire(self.autopilot.step()))
         now_s = self.autopilot.seconds
         host_ns = HOST_EPOCH_NS + round(now_s * 1e9)
         for role, message in self.link.poll(now_s, host_ns):
@@ -75,6 +81,25 @@ def fly(settings, firmware, seed, length):
     return max(off_route), rms(off_route), rms([each.error for each in sent]), np.diff(times).max()
 
 
+def listen(path, seed, length):
+    """Fly on GNSS throughout and send nothing. Write the .tlog that a ground station would."""
+    settings = flight_settings(changes={"mavlink.send_rate": 0})
+    with closing(Loop(settings, ARDUPILOT, seed, length)) as loop, open(path, "wb") as log:
+        loop.autopilot.gnss_seconds = math.inf
+
+        def logged(data):
+            microseconds = HOST_EPOCH_NS // 1000 + round(loop.autopilot.seconds * 1e6)
+            rest = data
+            while rest:
+                size = rest[1] + _HEADER_AND_CHECKSUM
+                log.write(microseconds.to_bytes(8, "big") + rest[:size])
+                rest = rest[size:]
+            return data
+
+        while not loop.autopilot.has_landed:
+            loop.step(logged)
+
+
 def rms(values):
     return np.sqrt(np.mean(np.square(values))) if len(values) else np.nan
 
@@ -85,24 +110,33 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--kilometres", type=float, default=20.0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; -1 is one for each core")
-    parser.add_argument("--config", default="airspeed")
+    parser.add_argument("--config", help="in place of the shipped and the tuned one")
+    parser.add_argument("--listen", metavar="OUT.tlog", help="only record one flight, for tune")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
     use_one_blas_thread()
-    settings = flight_settings(arguments.config, (each.split("=") for each in arguments.set))
+    length = 1000 * arguments.kilometres
+    if arguments.listen:
+        listen(arguments.listen, arguments.first_seed, length)
+        return
+    changes = dict(each.split("=") for each in arguments.set)
+    ways = {
+        f"{Path(config).stem}, {firmware}": (flight_settings(config, changes), firmware)
+        for config in ([arguments.config] if arguments.config else ["airspeed", TUNED])
+        for firmware in (ARDUPILOT, PX4)
+    }
+    ways["Nothing sent"] = flight_settings(changes=changes | {"mavlink.send_rate": 0}), PX4
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.flights)
-    print("| Way | Within 150 m | Furthest from the route: median, worst | RMS |", end="")
-    print(" RMS error sent | Longest silence |\n|---|---|---|---|---|---|")
-    silent = settings.updated({"mavlink.send_rate": 0})
-    ways = {ARDUPILOT: (settings, ARDUPILOT), PX4: (settings, PX4), "Nothing sent": (silent, PX4)}
-    for name, way in ways.items():
-        flights = (delayed(fly)(*way, seed, 1000 * arguments.kilometres) for seed in seeds)
+    print("| Config and way | Within 150 m | Furthest from the route: median, worst |", end="")
+    print(" RMS | RMS error sent | Longest silence |\n|---|---|---|---|---|---|")
+    for name, (settings, firmware) in ways.items():
+        flights = (delayed(fly)(settings, firmware, seed, length) for seed in seeds)
         furthest, off_route, sent, silence = np.transpose(Parallel(arguments.jobs)(flights))
-        link = f"{rms(sent):.0f} m | {silence.max():.0f} s" if name in (ARDUPILOT, PX4) else " | "
+        link = f"{rms(sent):.0f} m | {silence.max():.0f} s"
         print(
             f"| {name} | {np.sum(furthest <= 150)} of {len(furthest)} "
             f"| {np.median(furthest):.0f} m, {furthest.max():.0f} m | {rms(off_route):.0f} m "
-            f"| {link} |",
+            f"| {link if settings.mavlink.send_rate else ' | '} |",
             flush=True,
         )
 

@@ -1,5 +1,6 @@
 """The simulated autopilot flies on our position, over real MAVLink on loopback."""
 
+import csv
 import random
 from contextlib import closing
 
@@ -7,7 +8,8 @@ import pytest
 
 pytest.importorskip("pymavlink")
 
-from benchmarks.closed_loop import Loop, flight_settings
+from benchmarks.closed_loop import TUNED, Loop, flight_settings, listen
+from epmf_tan.cli.main import main
 from epmf_tan.mavlink.simulated.autopilot import SimulatedAutopilot
 
 
@@ -32,3 +34,12 @@ def test_it_holds_the_route_through_noise_a_lost_link_and_a_reboot(firmware):
     assert abs(unaided.track[-1] - aided.route.points[-1]) > 200
     assert (loop.link.counts["link_lost"], loop.link.counts["reboots"]) == (1, 1)
     assert not [each for each in aided.received if 61.6 < each.seconds < 65]
+
+
+def test_the_log_of_a_flight_that_only_listens_replays_with_the_tuned_config(tmp_path, capsys):
+    log, out = tmp_path / "flight.tlog", tmp_path / "estimates.csv"
+    listen(log, seed=2, length=600)
+    assert main(["replay", str(log), "--config", TUNED, "--out", str(out)]) == 0
+    assert "motion from VFR_HUD.airspeed" in capsys.readouterr().err
+    statuses = [row["status"] for row in csv.DictReader(out.read_text().splitlines())]
+    assert len(statuses) > 150 and set(statuses) == {"tracking"}
