@@ -101,19 +101,21 @@ def search(settings, flights):
     print(f"{300 * flights / seconds:.0f} times real time; {peak:.0f} MB")
 
 
-def flight_settings(map_path):
-    return load_settings("air", {"simulation.period": 1.0, "map.path": map_path or ()})
+def flight_settings(map_path, seed=0):
+    flown = {"simulation.period": 1.0, "simulation.seed": seed}
+    return load_settings("air", {**flown, "map.path": map_path or ()})
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--map", help="by default, the demo map")
     parser.add_argument("--search", type=int, metavar="FLIGHTS", help="search the whole map")
+    parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     if arguments.search:
-        search(flight_settings(arguments.map), arguments.search)
+        search(flight_settings(arguments.map, arguments.seed), arguments.search)
     else:
-        report(flight_settings(arguments.map), Path("out/vehicle.png"))
+        report(flight_settings(arguments.map, arguments.seed), Path("out/vehicle.png"))
 
 
 if __name__ == "__main__":

@@ -31,6 +31,8 @@ _LOST_UPDATES = 3
 _UNEASY = 0.2
 # Until a find is confirmed this keeps the last trusted estimate within about 3σ of the output.
 _LEAST_DOUBT = 0.1
+# A wide start that nothing has contradicted needs at most this share of the evidence.
+_UNPROMPTED = 0.7
 _CHALLENGER_SIGMAS = 3.2
 # A search allows for a wind or current of this share of the speed, which may be why it is needed.
 _UNSEEN_WIND = 0.1
@@ -176,6 +178,9 @@ class Tracker:
                 self.give_way(ELSEWHERE)
             return evidence
         self.noise.note(evidence[0])
+        if not self.confirmed and self.watch.support >= self._needed() - 1.0:
+            # A trace of mass far away would keep the covariance wide long after the find.
+            belief.drop_remnants(5 * self._wide, _AMBIGUOUS_IN_SEARCH)
         distant = belief.mass_outside(belief.mean, belief.covariance, 5.0, self._wide)
         doubtful = self.recovering or self._widest > 8 * self._wide
         most = _AMBIGUOUS_IN_SEARCH if doubtful else _AMBIGUOUS_IN_TRACK / 2
@@ -218,7 +223,8 @@ class Tracker:
     def _needed(self) -> float:
         """The support for a find: the more places it was picked from, the more."""
         share = 1.0 if self.recovering else math.log(max(self._widest / self._wide, 2.0), 12.0)
-        return self._settings.status.confirm_evidence * min(share, 1.0)
+        most = 1.0 if self.recovering else _UNPROMPTED
+        return self._settings.status.confirm_evidence * min(share, most)
 
     def _heed(self, mean: Array, covariance: Array) -> None:
         """Act on the alarm. The moments are those before the latest ping."""

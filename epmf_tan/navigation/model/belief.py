@@ -172,6 +172,15 @@ class Belief:
             return self.filter.mass_outside(mean, covariance, sigmas, distance)
         return 0.0
 
+    def drop_remnants(self, distance: float, most: float) -> None:
+        """Drop the cells this far from the heaviest, if they hold no more than this in all."""
+        if isinstance(cells := self.filter, MarginalFilter):
+            far = np.abs(cells.states[0] + 1j * cells.states[1] - self.likeliest()) > distance
+            if 0.0 < cells.weights[far].sum() <= most:
+                cells.weights[far] = 0.0
+                cells.settle()
+                self._hold(cells.mean, cells.covariance)
+
     def likeliest(self) -> complex:
         """The place of the heaviest cell."""
         if isinstance(self.filter, MarginalFilter):

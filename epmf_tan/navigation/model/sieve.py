@@ -49,7 +49,7 @@ class Sieve:
     def is_done(self, cells: MarginalFilter) -> bool:
         """Whether few cells are left, or the odometry's errors have begun to tell."""
         drifted = self._covariance[0, 0] + self._covariance[1, 1] > 8 * self._cell**2
-        return cells.weights.size <= (3 * FEW_CELLS if drifted else FEW_CELLS / 4)
+        return cells.weights.size <= (6 * FEW_CELLS if drifted else FEW_CELLS / 4)
 
     def take(self, step: Transition | None, observation: Observation) -> None:
         cells, view = self.collect(), _to_lean(observation.row)
