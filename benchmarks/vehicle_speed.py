@@ -71,6 +71,7 @@ def report(settings, picture, flights=20):
             ylim=(error / 1.5, max(errors.max(), 2 * error) * 1.5),
         )
         axes.margins(x=0.12)
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.grid(alpha=0.3, which="both")
         axes.legend()
     picture.parent.mkdir(parents=True, exist_ok=True)
