@@ -18,7 +18,7 @@ from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.course import Course
 from epmf_tan.navigation.measurements.fixes import Position
 from epmf_tan.navigation.measurements.schedule import Freshness
-from epmf_tan.navigation.model.prior import Prior, major_sigma, placed
+from epmf_tan.navigation.model.prior import Prior, placed
 from epmf_tan.navigation.records import Pair, Receiver
 from epmf_tan.navigation.tracker import Tracker
 from epmf_tan.settings import Settings
@@ -113,7 +113,7 @@ class Trackers:
             # The receiver is in good standing, so it ends the witness's search.
             if witness.lost or not witness.confirmed:
                 self._anchor(fix)
-        elif major_sigma(witness.belief.covariance) > self._settings.search.max_sigma / 4:
+        elif witness.belief.sigma > self._settings.search.max_sigma / 4:
             self._anchor(fix)
 
     def _meet(self, fix: Position, clock: float) -> None:
@@ -187,7 +187,7 @@ class Trackers:
             follower = self._replace_follower(placed(self._blank, *fix))
             self._course.note(fix, clock)
             self._against, self._has_jumped = 0.0, True
-        narrow = major_sigma(witness.belief.covariance) <= self._wide
+        narrow = witness.belief.sigma <= self._wide
         agrees = witness.trusted and self._distance(fix) < _AGREES and self._against < _REFUTED / 2
         agrees &= narrow or self._has_jumped
         self._changed_at = min(self._changed_at, clock) if agrees else math.inf

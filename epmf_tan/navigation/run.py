@@ -196,8 +196,8 @@ class Run:
             evidence = trackers.use(ping, clock)
         self._count(evidence)
         if clock - self._read_ahead_at > _READ_AHEAD_PERIOD:
-            self._read_ahead_at, mean = clock, output.belief.mean
-            self._terrain.read_ahead(mean.item(0), mean.item(1), *velocity)
+            self._read_ahead_at, place = clock, output.belief.place
+            self._terrain.read_ahead(place.real, place.imag, *velocity)
 
     def _count(self, evidence: list[Evidence]) -> None:
         mapped = used = not evidence

@@ -169,9 +169,8 @@ class Tracker:
         evidence = belief.use(heights, searching=not self.confirmed or sigma > self._wide)
         self._lost_updates = max(0, self._lost_updates - 1)
         self._searched = True
-        self._evidence = evidence
+        self._evidence = [] if belief.sifting else evidence
         if belief.sifting:
-            self._evidence = []
             unexplained = evidence and evidence[0].coverage and not evidence[0].used
             self._unexplained = self._unexplained + 1 if unexplained else 0
             if self._unexplained > _LOST_UPDATES:
@@ -222,9 +221,10 @@ class Tracker:
 
     def _needed(self) -> float:
         """The support for a find: the more places it was picked from, the more."""
-        share = 1.0 if self.recovering else math.log(max(self._widest / self._wide, 2.0), 12.0)
-        most = 1.0 if self.recovering else _UNPROMPTED
-        return self._settings.status.confirm_evidence * min(share, most)
+        enough = self._settings.status.confirm_evidence
+        if self.recovering:
+            return enough
+        return enough * min(math.log(max(self._widest / self._wide, 2.0), 12.0), _UNPROMPTED)
 
     def _heed(self, mean: Array, covariance: Array) -> None:
         """Act on the alarm. The moments are those before the latest ping."""

@@ -52,3 +52,15 @@ def navigate(navigator, samples, change=lambda index, record: record):
 
 def straight(seconds, velocity, height=None, rate=1):
     return [Record(k * SECOND // rate, velocity, height) for k in range(seconds * rate + 1)]
+
+
+def real_journey(test_data, log, tile):
+    """A navigator at the first true position, and the records and truths of a ground journey."""
+    rows = np.loadtxt(test_data / "journeys" / log, delimiter=",", skiprows=1).tolist()
+    start = {"start.latitude": rows[0][4], "start.longitude": rows[0][5]}
+    navigator = Navigator(
+        load_settings("ground", {"map.path": f"{test_data}/maps/{tile}", **start})
+    )
+    records = [Record(round(row[0] * SECOND), (row[1], row[2]), row[3]) for row in rows]
+    truths = [navigator.terrain.frame.from_geographic(*row[4:]) for row in rows]
+    return navigator, records, truths

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from epmf_tan.estimation import GaussianMixture, make_filter
-from epmf_tan.navigation import Navigator, Record
 from epmf_tan.navigation.measurements.grid_heights import HeightMeasurement
-from epmf_tan.settings import load_settings
 from epmf_tan.simulation import Score
 from epmf_tan.terrain import open_map
+
+from .journeys import real_journey
 
 
 @pytest.mark.parametrize(
@@ -23,15 +23,10 @@ from epmf_tan.terrain import open_map
     ],
 )
 def test_ground_journeys_are_accurate_and_honest(test_data, log, tile, reference):
-    rows = np.loadtxt(test_data / "journeys" / log, delimiter=",", skiprows=1).tolist()
-    start = {"start.latitude": rows[0][4], "start.longitude": rows[0][5]}
-    navigator = Navigator(
-        load_settings("ground", {"map.path": f"{test_data}/maps/{tile}", **start})
-    )
+    navigator, records, truths = real_journey(test_data, log, tile)
     score = Score()
-    for time, east, north, height, *truth in rows:
-        estimate = navigator.step(Record(round(time * 1e9), (east, north), height))
-        score.add(estimate, *navigator.terrain.frame.from_geographic(*truth))
+    for record, truth in zip(records, truths, strict=True):
+        score.add(navigator.step(record), *truth)
     assert score.rmse <= 1.2 * reference
     assert score.inside_99 >= 0.93
     assert 0.25 <= score.anees <= 2

@@ -14,7 +14,7 @@ from epmf_tan.settings import load_settings
 from epmf_tan.simulation import simulate
 from epmf_tan.simulation.scoring import ELLIPSE_99, squared_sigmas
 
-from .journeys import SECOND, hills, write_map
+from .journeys import SECOND, hills, real_journey, write_map
 
 
 class Track:
@@ -335,13 +335,7 @@ def test_a_coarsened_density_keeps_its_moments_and_its_modes():
     ],
 )
 def test_real_journeys_are_accurate_and_honest(test_data, log, tile, particle_smoother):
-    rows = np.loadtxt(test_data / "journeys" / log, delimiter=",", skiprows=1).tolist()
-    start = {"start.latitude": rows[0][4], "start.longitude": rows[0][5]}
-    navigator = Navigator(
-        load_settings("ground", {"map.path": f"{test_data}/maps/{tile}", **start})
-    )
-    records = [Record(round(row[0] * SECOND), (row[1], row[2]), row[3]) for row in rows]
-    truths = [navigator.terrain.frame.from_geographic(*row[4:]) for row in rows]
+    navigator, records, truths = real_journey(test_data, log, tile)
     filtered, smoothed = both(navigator, records, truths)
     assert smoothed.rmse() < min(1.1 * particle_smoother, filtered.rmse())
     smoothed.assert_honest(450)
