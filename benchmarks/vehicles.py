@@ -47,7 +47,7 @@ TUNED = [
     ("underwater", ["glider/dive"], ["glider/flat_dive"]),
 ]
 SIMULATED = ["air", "airspeed", "ground", "underwater", "dvl"]
-SIMULATED_RUNS = 8
+SIMULATED_RUNS = 30
 HEADER = (
     "| Logs | Config | Dead reckoning | Error | Settled | ANEES | Inside | `tracking` | Worst then"
     " | Speed |\n" + "|---" * 10 + "|"

@@ -6,7 +6,8 @@
   ros__parameters:
     motion:
       noise_per_metre: 0.3
-      noise_per_second: 30.0
+      # Gusts.
+      noise_per_second: 5.0
       scale_sigma: 0.04
       heading_sigma: 2.5
       calibration_drift: 3.0e-8

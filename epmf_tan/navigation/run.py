@@ -155,8 +155,11 @@ class Run:
             self.heights.until = -math.inf
             return
         self.heights.note(clock)
-        aimless = self._motion.any_heading and self.trackers.output.belief.aimless
-        due = self._schedule.is_due(place, variance, by_path=aimless)
+        output = self.trackers.output
+        aimless = self._motion.any_heading and output.belief.aimless
+        due = self._schedule.is_due(
+            place, variance, searching=not output.confirmed, by_path=aimless
+        )
         moved = (
             self._has_odometry
             and not aimless
@@ -167,7 +170,6 @@ class Run:
         velocity = forecast.velocity(*odometer.velocity)
         self.end_leg()
         ping = self.sounder.ping(height, offset, altitude, odometer.to_frame, velocity)
-        output = self.trackers.output
         alarms = output.alarms
         if moved and clock > self.trackers.followed.until:
             for tracker in self.trackers.all:

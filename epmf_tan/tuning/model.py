@@ -16,6 +16,8 @@ from epmf_tan.tuning.track import Track, usual_speed
 
 # Readings closer than this, in seconds or metres, cost more time than they gain accuracy.
 _LEAST_PERIOD, _LEAST_SPACING = 1.0, 5.0
+# In cells: several readings to one show its slope, if the model explains all that they share.
+_CLOSEST = 0.27
 _DOUBLINGS, _MOST_LIKENESS = 3, 0.15
 _WORTH_AVERAGING = 0.85
 # Cells over which a map's horizontal error is taken to change.
@@ -27,20 +29,22 @@ def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap)
     blunt_odometry = settings.motion.noise_per_metre
     settings = fit_odometry(tracks, settings)
     settings = settings.updated(rounded(void_odds(tracks, terrain)))
-    settings = _spaced(settings, least_spacing(tracks, settings, terrain))
+    least = least_spacing(tracks, settings, terrain)
+    settings = _spaced(settings, least)
     residuals = residuals_of(tracks, settings, terrain)
     if len(residuals.value) < LEAST_READINGS // 4:
         return [settings]
     settings = settings.updated({"height.averaging_time": _averaging(tracks, settings, terrain)})
-    for doublings in range(_DOUBLINGS + 1):
+    for spacing in _spacings(tracks, least, terrain.cell_size):
+        settings = _spaced(settings, spacing)
         residuals = residuals_of(tracks, settings, terrain)
         plain = fit_heights(residuals, tracks, settings, terrain, tails=False)
         # Misses that still resemble their neighbours would be counted twice.
         pings = len(residuals.value) / residuals.passes
         alike = likeness(residuals, foretold(residuals, plain, terrain.height_step))
-        if alike < _MOST_LIKENESS or pings < 3 * LEAST_READINGS or doublings == _DOUBLINGS:
+        too_few = pings < 3 * LEAST_READINGS
+        if (alike < _MOST_LIKENESS and not too_few) or (too_few and spacing >= least):
             break
-        settings = _spaced(settings, 2 * settings.height.spacing)
     likeliest = fit_heights(residuals, tracks, settings, terrain)
     expected = foretold(residuals, likeliest, terrain.height_step)
     # A map that shifts under the vehicle is to the navigator as odometry that slips.
@@ -62,6 +66,15 @@ def least_spacing(tracks: Sequence[Track], settings: Settings, terrain: TerrainM
     cell = terrain.cell_size
     wanted = min(max(settings.height.spacing or cell, cell / 3), cell)
     return max(wanted, _LEAST_PERIOD * usual_speed(tracks), _LEAST_SPACING)
+
+
+def _spacings(tracks: Sequence[Track], least: float, cell: float) -> list[float]:
+    """Those to try, in order. None is closer than the recorded readings, which must test it."""
+    steps = np.concatenate([np.diff(track.path[np.isfinite(track.height)]) for track in tracks])
+    moved = _LEAST_PERIOD / 2 * usual_speed(tracks)
+    closest = max(_CLOSEST * cell, moved, _LEAST_SPACING, float(np.median(steps)))
+    doubled = [least * 2**doublings for doublings in range(_DOUBLINGS + 1)]
+    return [closest, *doubled] if 1.5 * closest < least else doubled
 
 
 def _spaced(settings: Settings, spacing: float) -> Settings:

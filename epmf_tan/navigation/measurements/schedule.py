@@ -54,17 +54,19 @@ class Schedule:
         self._last_update: Pair | None = None
         self._path = self._variance = self._tested_at = self._tested_path = 0.0
 
-    def is_due(self, position: Pair, variance: float, *, by_path: bool) -> bool:
+    def is_due(self, position: Pair, variance: float, *, searching: bool, by_path: bool) -> bool:
         """`by_path` is for an unknown heading, with which the mean position hardly moves."""
         if self._last_update is None:
             return True
+        # A search's wide cells misjudge a map cell alike each time, and must count that only once.
+        spacing = self._pace if searching and self._spacing else self._spacing
         away = math.dist(self._last_update, position)
         if not self._has_odometry:
             # The travel is not measured, so what the vehicle may have travelled counts too.
-            return away**2 + abs(variance - self._variance) >= self._spacing**2
+            return away**2 + abs(variance - self._variance) >= spacing**2
         path = self._odometer.path + self._odometer.metres - self._path
         # Jitter and pacing lengthen the path, but lead to no new terrain.
-        return max(away, path if by_path else min(path, 2 * away)) >= self._spacing
+        return max(away, path if by_path else min(path, 2 * away)) >= spacing
 
     def has_slowed(self, clock: float) -> bool:
         """Whether a vehicle that had kept its speed would be well over new terrain by now."""
