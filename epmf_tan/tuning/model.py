@@ -74,7 +74,7 @@ def _spacings(tracks: Sequence[Track], least: float, cell: float) -> list[float]
     moved = _LEAST_PERIOD / 2 * usual_speed(tracks)
     closest = max(_CLOSEST * cell, moved, _LEAST_SPACING, float(np.median(steps)))
     doubled = [least * 2**doublings for doublings in range(_DOUBLINGS + 1)]
-    return [closest, *doubled] if 1.5 * closest < least else doubled
+    return [closest, *doubled] if 2.5 * closest < least else doubled
 
 
 def _spaced(settings: Settings, spacing: float) -> Settings:

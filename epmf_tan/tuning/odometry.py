@@ -21,7 +21,11 @@ _TRUTH = Parameter("truth_sigma", 0.05, 0.05, 30.0)
 # The rate at which a current forgets, and the seconds between which that takes.
 _FADING, _SHORTEST_MEMORY, _LONGEST_MEMORY = "fading", 200.0, 1e7
 _CURRENT = "motion.current_sigma"
-_CONSTANTS = (_CURRENT, "motion.scale_sigma", "motion.heading_sigma", "motion.inertial_sigma")
+# A run shows one draw of each of these, or few, so they are set as high as it allows.
+_UNSURE = (
+    *(_CURRENT, _FADING),
+    *("motion.scale_sigma", "motion.heading_sigma", "motion.inertial_sigma"),
+)
 # A current below this share of the speed shows odometry that measures against the ground.
 _NO_CURRENT = 0.01
 
@@ -163,7 +167,7 @@ def fit_odometry(tracks: Sequence[Track], settings: Settings) -> Settings:
     values = fitted | {
         name: upper_limit(fitted, name, ceiling, log_likelihood)
         for name, _, _, ceiling, _ in parameters
-        if name in _CONSTANTS
+        if name in _UNSURE
     }
     changes = _changes(values)
     if fitted[_CURRENT] > _NO_CURRENT * speed:

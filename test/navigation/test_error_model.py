@@ -71,6 +71,19 @@ def test_a_burst_of_wild_readings_is_believed_less_with_persistence(over):
     assert 0 < led_astray(0.9) < led_astray(0) / 2
 
 
+@pytest.mark.parametrize(("readings", "alarms"), [(4, False), (14, True)])
+def test_a_false_bottom_raises_no_doubt_unless_it_lasts(over, readings, alarms):
+    wild = {"outlier_probability": 0.04, "outlier_sigma": 15, "outlier_persistence": 0.7}
+    height = {"noise_sigma": 0.3, "bias_sigma": 2, "spacing": 30, **wild}
+    navigator = over({f"height.{name}": value for name, value in height.items()}, EAST / 1000)
+    heights = [3.0] * 10 + [-9.0] * readings + [3.0] * 10
+    statuses = {
+        navigator.step(Record(k * SECOND, (0.0, 31.0), level)).status
+        for k, level in enumerate(heights)
+    }
+    assert (statuses != {Status.TRACKING}) == alarms
+
+
 @pytest.mark.parametrize("odds", [1.0, 0.3, 0.01])
 def test_voids_keep_the_share_that_their_probability_gives(over, odds):
     shore = np.where(EAST > START + 15, np.nan, 70.0)

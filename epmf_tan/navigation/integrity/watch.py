@@ -165,6 +165,9 @@ class Watch:
             compact and first.coverage > 0.99,
         )
         own = heights.likelihoods(evidence, scale := self.sharpness if single else 1.0)
+        if single:
+            # Decoys start at the last height, so they would foretell a false bottom and we not.
+            own[0] += self._noise.repeated
         centre = belief.place if compact else belief.likeliest()
         kept = _FAULT_KEPT if first.coverage > 0.5 else 0.0
         theirs = self._rivals.weigh(heights, own, centre, (mean, variance), scale, kept)

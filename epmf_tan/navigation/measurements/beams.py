@@ -140,11 +140,13 @@ class Thinning:
         crowding: Array = np.exp(-((across / self._shared_length) ** 2)).sum(axis=1)
         if settings.correlated_sigma:
             # The filter's state follows the ping's mean map error. What each beam has beyond that
-            # mean is noise, and lasts for several pings.
-            alike = np.exp(-np.abs(gaps) / settings.correlation_length).mean(axis=1)
-            beyond = settings.correlated_sigma**2 * (1 - 2 * alike + alike.mean())
+            # mean is noise, and lasts for several pings. A covariance matrix is no larger than the
+            # diagonal of its rows' absolute sums.
+            alike = np.exp(-np.abs(gaps) / settings.correlation_length)
+            means = alike.mean(axis=1)
+            beyond = np.abs(alike - means - means[:, None] + means.mean()).sum(axis=1)
             noise = self._variance + (settings.noise_per_range * ranges) ** 2
-            crowding *= 1 + self._lasting_pings * beyond / noise
+            crowding += self._lasting_pings * settings.correlated_sigma**2 * beyond / noise
         return crowding
 
 

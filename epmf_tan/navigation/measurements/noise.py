@@ -55,6 +55,8 @@ class HeightNoise:
         self.variance = float(np.average(variances + (means - self.mean) ** 2, weights=weights))
         """Of the readings that are not wild."""
         self._wild = settings.outlier_probability
+        self._burst = self._offset = self.repeated = 0.0
+        """The latest reading's likelihood as one more of a burst that keeps its offset."""
         self.applies_learnt, self._learnt = True, 1.0
         self._count = self._squares = self._products = self._last = 0.0
 
@@ -84,9 +86,15 @@ class HeightNoise:
     def note(self, evidence: Evidence) -> None:
         """Take a reading's fit. After a wild one, the next may well be wild too."""
         settings = self._settings
-        if settings.outlier_persistence and settings.outlier_probability and evidence.coverage:
-            usual = settings.outlier_probability
-            self._wild = usual + settings.outlier_persistence * (self._wildness(evidence) - usual)
+        usual, persistence = settings.outlier_probability, settings.outlier_persistence
+        if persistence and usual and evidence.coverage:
+            wildness, change = self._wildness(evidence), evidence.innovation - self._offset
+            variance = 2 * self.variance + evidence.spread
+            density = math.exp(-(change**2) / (2 * variance)) / math.sqrt(math.tau * variance)
+            # The longer it has lasted, the likelier it is no burst but a wrong place.
+            self.repeated = min(self._burst, 1.0) * persistence ** max(self._burst, 1.0) * density
+            self._burst, self._offset = wildness * (self._burst + 1), evidence.innovation
+            self._wild = usual + persistence * (wildness - usual)
 
     def _wildness(self, evidence: Evidence) -> float:
         variance = self._settings.outlier_sigma**2 + evidence.spread
