@@ -9,7 +9,7 @@ from epmf_tan.navigation.integrity.standstill import Standstill
 from epmf_tan.navigation.integrity.watch import STANDSTILL
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.fixes import Position
-from epmf_tan.navigation.measurements.schedule import Freshness, Schedule, terrace_width
+from epmf_tan.navigation.measurements.schedule import Freshness, Schedule, spacing_at
 from epmf_tan.navigation.measurements.sounder import Sounder
 from epmf_tan.navigation.measurements.stuck_range import StuckRange
 from epmf_tan.navigation.model.forecast import LONGEST_LEG, Forecast
@@ -41,10 +41,9 @@ class Run:
         prior: Prior,
         counts: Counter[str],
     ) -> None:
-        if settings.height.spacing:
-            terrace = terrace_width(settings, terrain, prior.mean.item(0), prior.mean.item(1))
-            if terrace > settings.height.spacing:
-                settings = settings.updated({"height.spacing": min(terrace, 1e5)})
+        spacing = spacing_at(settings, terrain, prior.mean.item(0), prior.mean.item(1))
+        if spacing > settings.height.spacing:
+            settings = settings.updated({"height.spacing": spacing})
         self._settings, self._motion, self._terrain = settings, motion, terrain
         self._odometer, self._counts = odometer, counts
         self.trackers = Trackers(

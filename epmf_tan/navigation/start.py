@@ -7,7 +7,7 @@ import numpy as np
 from epmf_tan.errors import ModelError, SettingsError, StartError
 from epmf_tan.estimation.arrays import Array, as_covariance
 from epmf_tan.navigation.model.motion import Motion
-from epmf_tan.navigation.model.prior import DEFAULT_SIGMA, Prior, placed, with_gaussians
+from epmf_tan.navigation.model.prior import DEFAULT_SIGMA, Prior, placed
 from epmf_tan.navigation.records import Pair
 from epmf_tan.resources import demo_map
 from epmf_tan.settings import Settings
@@ -18,7 +18,6 @@ DEMO_DATUM = Datum(36.2, -84.36, 36569.0, 55581.0)
 MAX_REGION_SIDE = 300_000.0
 # A frame tied farther than this from its map no longer has true metres there.
 _FARTHEST_DATUM = 1_000_000.0
-_SEARCH_SIGMAS = 4.0
 
 
 def open_terrain(settings: Settings) -> TerrainMap:
@@ -159,20 +158,3 @@ def _region_prior(region: tuple[float, ...], blank: Prior, terrain: TerrainMap) 
     half, middle = (high - low) / 2, (high + low) / 2
     prior = placed(blank, (middle[0], middle[1]), np.diag(half**2 / 3))
     return prior._replace(density=inside, half_sides=(half[0], half[1]))
-
-
-def search_prior(last: Prior, blank: Prior, motion: Motion, sigma: float, widening: float) -> Prior:
-    """Half on the last trusted estimate, in case the alarm is false, and half far around it."""
-    near = last.covariance[:2, :2] + (0.05 * sigma) ** 2 * np.eye(2)
-    far = last.covariance[:2, :2] + sigma**2 * np.eye(2)
-    prior = with_gaussians(last, [near, far], _SEARCH_SIGMAS)
-    # What a wrong track has learnt about the sensors is wrong too.
-    if "vx" in motion.index:
-        prior.covariance[2:, 2:] += blank.covariance[2:, 2:]
-    else:
-        prior.mean[2:], prior.covariance[2:, 2:] = blank.mean[2:], blank.covariance[2:, 2:]
-    if "bias" in motion.index:
-        bias = motion.index["bias"]
-        prior.mean[bias] = last.mean[bias]
-        prior.covariance[bias, bias] = blank.covariance[bias, bias] * widening**2
-    return prior

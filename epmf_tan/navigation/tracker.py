@@ -8,6 +8,7 @@ import numpy as np
 from epmf_tan.estimation import Evidence, Transition
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation.integrity.fallback import Fallback
+from epmf_tan.navigation.integrity.searches import Searches
 from epmf_tan.navigation.integrity.watch import ELSEWHERE, WRONG_START, Watch
 from epmf_tan.navigation.measurements.beams import Ping
 from epmf_tan.navigation.measurements.fixes import Position, followed
@@ -17,8 +18,8 @@ from epmf_tan.navigation.measurements.noise import HeightNoise, height_noise
 from epmf_tan.navigation.model.belief import Belief
 from epmf_tan.navigation.model.motion import Leg, Motion
 from epmf_tan.navigation.model.odometer import Odometer
-from epmf_tan.navigation.model.prior import Prior, placed, with_gaussians
-from epmf_tan.navigation.start import blank_prior, search_prior
+from epmf_tan.navigation.model.prior import Prior, with_gaussians
+from epmf_tan.navigation.start import blank_prior
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
 
@@ -34,8 +35,6 @@ _LEAST_DOUBT = 0.1
 # A wide start that nothing has contradicted needs at most this share of the evidence.
 _UNPROMPTED = 0.7
 _CHALLENGER_SIGMAS = 3.2
-# A search allows for a wind or current of this share of the speed, which may be why it is needed.
-_UNSEEN_WIND = 0.1
 _EPOCHS = itertools.count()
 
 
@@ -56,31 +55,29 @@ class Tracker:
         self.belief = Belief(settings, motion, terrain, prior)
         self.watch = Watch(settings, terrain, self.noise)
         self._evidence: list[Evidence] = []
-        self._frozen = self._awaits_mending = False
+        self._frozen = False
         self.alarms = 0
         """How often it has been lost."""
         self.reason = ""
         """Why, the last time."""
         self._fix_spread, self._fix_age = np.zeros((2, 2)), math.inf
-        self._spread_when_lost, self._searched = prior.covariance[:2, :2], False
         self.restart(prior)
 
     def restart(self, prior: Prior, *, challenged: bool = False) -> None:
         """Begin from a prior that is taken as honest, or is `challenged` by a search around it."""
         self.belief.restart(prior)
         self.epoch = next(_EPOCHS)
-        self._failed_searches = self._lost_updates = 0
-        self._begin(None)
+        self._lost_updates = 0
+        self._begin()
         self.watch.begin(self._challenger(prior) if challenged else None)
 
-    def _begin(self, fallback: Fallback | None) -> None:
-        """A belief that starts with a fallback is a search, and its find must be confirmed."""
-        belief = self.belief
-        self.recovering = fallback is not None
+    def _begin(self, fallback: Fallback | None = None, searches: Searches | None = None) -> None:
+        """A belief that starts with these is a search, and its find must be confirmed."""
+        self._searches, self.recovering = searches, searches is not None
         self._fallback, self._widest, self._unexplained = fallback, 0.0, 0
         self.confirmed = not self.recovering
         self._ambiguous = self.given_up = False
-        self._note_width(belief.sigma)
+        self._note_width(self.belief.sigma)
 
     def _challenger(self, prior: Prior) -> Belief | None:
         sigma = self._settings.search.sigma
@@ -135,12 +132,9 @@ class Tracker:
         self._fix_age += step.duration
         if self._fallback:
             self._fallback.move(step, self._settings.search.max_sigma)
-        changed, self._frozen = leg.jolt or (self._frozen and not leg.frozen), leg.frozen
-        if changed and self._awaits_mending and self.recovering and not self.given_up:
-            # The odometry may be sound again, and this search has been fed on its fault.
-            self._awaits_mending = self._searched = False
-            self._failed_searches = 0
+        if self._searches and not self.given_up and self._searches.mended(leg, self._frozen):
             self.search()
+        self._frozen = leg.frozen
 
     def _observe(self, ping: Ping) -> Heights:
         watch, odds = self.watch, self._settings.height.void_probability
@@ -168,7 +162,8 @@ class Tracker:
             self._note_width(sigma)
         evidence = belief.use(heights, searching=not self.confirmed or sigma > self._wide)
         self._lost_updates = max(0, self._lost_updates - 1)
-        self._searched = True
+        if self._searches:
+            self._searches.tried = True
         self._evidence = [] if belief.sifting else evidence
         if belief.sifting:
             unexplained = evidence and evidence[0].coverage and not evidence[0].used
@@ -189,7 +184,7 @@ class Tracker:
         self.watch.judge(heights, evidence, belief, compact=compact)
         if not self.confirmed and compact and self.watch.support >= self._needed():
             self.confirmed, self.recovering, self._widest = True, False, 0.0
-            self._failed_searches, self._fallback = 0, None
+            self._searches = self._fallback = None
         if led:
             self.noise.learn(evidence[0], ping.beams[0])
             self.watch.forgive()
@@ -241,40 +236,25 @@ class Tracker:
     def give_way(self, reason: str, speed: float = 0.0) -> None:
         """Be lost, and search. The vehicle may be moving unseen at this speed."""
         self.alarms += not self.lost
-        if not self.recovering:
-            self._awaits_mending = self.watch.warned
         challenger = self.watch.challenger if self.watch.challenger_leads else None
-        self.search(speed)
+        self.search(speed, after_fault=self.watch.warned)
         if challenger:
             self.belief = challenger
             challenger.sharpen()
         self.reason, self._lost_updates = reason, _LOST_UPDATES
         self.given_up = not self._settings.search.when_lost
 
-    def search(self, speed: float = 0.0) -> None:
-        """Look around the last trusted estimate, twice as widely after each failure."""
-        search, belief = self._settings.search, self.belief
+    def search(self, speed: float = 0.0, *, after_fault: bool = False) -> None:
+        """Look around the last trusted estimate."""
+        belief, searches = self.belief, self._searches
         last = self._fallback or Fallback(belief.mean, belief.covariance, 8 * speed)
-        speed = max(last.speed, speed)
-        if self.recovering:
-            self._failed_searches += self._searched
-        else:
-            self._spread_when_lost = last.covariance[:2, :2]
-        widening = 2.0 ** min(self._failed_searches, 10)
-        sigma = min(max(search.sigma * widening, last.adrift), search.max_sigma)
-        # After a failed search the fallback holds that search's width, which must not pile up.
-        centre = placed(
-            Prior(last.mean, last.covariance), tuple(last.mean[:2]), self._spread_when_lost
-        )
-        prior = search_prior(centre, self._blank, self._motion, sigma, min(widening, 8))
-        for name in ("current_x", "current_y"):
-            if state := self._motion.index.get(name):
-                prior.covariance[state, state] += (_UNSEEN_WIND * speed) ** 2
+        if searches is None:
+            searches = Searches(self._settings.search, self._motion, self._blank, last)
+            searches.awaits_mending = after_fault
+        prior, fallback = searches.next(last, speed)
         belief.restart(prior)
         self.epoch = next(_EPOCHS)
-        fallback = Fallback(prior.mean, prior.covariance, speed=speed)
-        fallback.adrift, self._searched = last.adrift, False
-        self._begin(fallback)
+        self._begin(fallback, searches)
         self.watch.begin()
 
     def follow(self, fix: Position) -> None:
@@ -285,5 +265,5 @@ class Tracker:
         )
         self._fix_spread, self._fix_age = fix.spread, 0.0
         self._lost_updates = 0
-        self._begin(None)
+        self._begin()
         self.watch.relocate()

@@ -11,7 +11,7 @@ from epmf_tan.errors import RouteError, SettingsError
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.navigation import open_terrain
 from epmf_tan.navigation.measurements.beams import taps_along
-from epmf_tan.navigation.measurements.schedule import terrace_width
+from epmf_tan.navigation.measurements.schedule import spacing_at
 from epmf_tan.navigation.model.motion import Leg
 from epmf_tan.planning.route import Route, place_text
 from epmf_tan.settings import Settings
@@ -93,10 +93,9 @@ class Trip:
         self.notices = [*route.notices, *terrain.notices]
 
     def _gap(self) -> float:
-        spacing, stride = self.settings.height.spacing, self.speed * self.settings.simulation.period
-        if spacing:
-            start = self.terrain.frame.from_geographic(*self.route.points[0].tolist())
-            spacing = max(spacing, terrace_width(self.settings, self.terrain, *start))
+        start = self.terrain.frame.from_geographic(*self.route.points[0].tolist())
+        spacing = spacing_at(self.settings, self.terrain, *start)
+        stride = self.speed * self.settings.simulation.period
         return stride * max(1, math.ceil(spacing / stride - 1e-9))
 
     def course(self, steps: int, *, rounded: bool = False) -> Course:

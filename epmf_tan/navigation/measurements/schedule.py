@@ -17,15 +17,15 @@ _SLOWED = 0.6
 _WIDEST_TERRACE = 6.0
 
 
-def terrace_width(settings: Settings, terrain: TerrainMap, x: float, y: float) -> float:
-    """How far readings share the rounding of a map whose heights come in coarse steps; else 0."""
-    step, cell = terrain.height_step, terrain.cell_size
-    if step**2 / 12 < min(settings.height.noise_sigma) ** 2 / 4:
-        return 0.0
+def spacing_at(settings: Settings, terrain: TerrainMap, x: float, y: float) -> float:
+    """As configured, or as far as readings share the rounding of a map with coarse height steps."""
+    step, cell, spacing = terrain.height_step, terrain.cell_size, settings.height.spacing
+    if not spacing or step**2 / 12 < min(settings.height.noise_sigma) ** 2 / 4:
+        return spacing
     across, up = np.array([[x], [y]]) + 100 * cell * sunflower(400)
     rises = np.abs(terrain.heights(across + cell, up) - terrain.heights(across, up))
     rise = float(np.nansum(rises)) / max(int(np.isfinite(rises).sum()), 1)
-    return cell * step / max(rise, step / _WIDEST_TERRACE)
+    return max(spacing, min(cell * step / max(rise, step / _WIDEST_TERRACE), 1e5))
 
 
 class Freshness:
