@@ -2,17 +2,20 @@
 
 Real MAVLink over UDP on loopback, through the link and the pipeline that the nodes use, but in
 one process and on simulated time. GNSS stops after a minute. It flies the shipped config, and the
-one that `tune` fitted to a flight that only listened (closed_loop.yaml).
+one that `tune` fits to another flight, which only listens.
 """
 
 import argparse
 import math
-from contextlib import closing
+import sys
+import tempfile
+from contextlib import closing, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
+from epmf_tan.cli.main import main as command
 from epmf_tan.mavlink.inputs import LIVE_SETTINGS
 from epmf_tan.mavlink.link import Link
 from epmf_tan.mavlink.outgoing import Position, worst_sigma
@@ -25,7 +28,7 @@ from epmf_tan.settings import load_settings
 from epmf_tan.threads import use_one_blas_thread
 
 HOST_EPOCH_NS = 1_800_000_000 * 10**9
-TUNED = str(Path(__file__).with_suffix(".yaml"))
+LISTENING_SEED = 100
 # Of an unsigned MAVLink 2 frame, whose second byte is the length of the rest.
 _HEADER_AND_CHECKSUM = 12
 
@@ -76,7 +79,11 @@ def fly(settings, firmware, seed, length):
         while not autopilot.has_landed:
             step()
     sent = [each for each in autopilot.received if each.seconds > autopilot.gnss_seconds]
-    times = [autopilot.gnss_seconds, *(each.seconds for each in sent), autopilot.seconds]
+    times = [
+        min(autopilot.gnss_seconds, autopilot.seconds),
+        *(each.seconds for each in sent),
+        autopilot.seconds,
+    ]
     off_route = autopilot.off_route()
     return max(off_route), rms(off_route), rms([each.error for each in sent]), np.diff(times).max()
 
@@ -100,6 +107,16 @@ def listen(path, seed, length):
             loop.step(logged)
 
 
+def tuned(folder, seed, length):
+    """The path of a config made as a pilot would: fly, only listen, and tune on the log."""
+    log, config = str(Path(folder, "flight.tlog")), str(Path(folder, "tuned.yaml"))
+    listen(log, seed, length)
+    with redirect_stdout(sys.stderr):
+        if status := command(["tune", log, "--config", "airspeed", "--out", config]):
+            sys.exit(status)
+    return config
+
+
 def rms(values):
     return np.sqrt(np.mean(np.square(values))) if len(values) else np.nan
 
@@ -110,7 +127,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--kilometres", type=float, default=20.0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; -1 is one for each core")
-    parser.add_argument("--config", help="in place of the shipped and the tuned one")
+    parser.add_argument("--config", action="append", help="airspeed, tuned, or a file of your own")
     parser.add_argument("--listen", metavar="OUT.tlog", help="only record one flight, for tune")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
@@ -120,11 +137,16 @@ def main():
         listen(arguments.listen, arguments.first_seed, length)
         return
     changes = dict(each.split("=") for each in arguments.set)
-    ways = {
-        f"{Path(config).stem}, {firmware}": (flight_settings(config, changes), firmware)
-        for config in ([arguments.config] if arguments.config else ["airspeed", TUNED])
-        for firmware in (ARDUPILOT, PX4)
-    }
+    with tempfile.TemporaryDirectory() as folder:
+        configs = [
+            tuned(folder, LISTENING_SEED, 20_000) if config == "tuned" else config
+            for config in arguments.config or ["tuned", "airspeed"]
+        ]
+        ways = {
+            f"{Path(config).stem}, {firmware}": (flight_settings(config, changes), firmware)
+            for config in configs
+            for firmware in (ARDUPILOT, PX4)
+        }
     ways["Nothing sent"] = flight_settings(changes=changes | {"mavlink.send_rate": 0}), PX4
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.flights)
     print("| Config and way | Within 150 m | Furthest from the route: median, worst |", end="")

@@ -203,6 +203,7 @@ class Trackers:
 
     def use(self, ping: Ping, clock: float) -> list[Evidence]:
         """Give the ping to both trackers; the evidence is the output's."""
+        alarms = self.witness.alarms
         follower, witnessed = self.follower, self.witness.use(ping)
         self._heights_used, self._clock = True, clock
         if follower is None:
@@ -210,6 +211,9 @@ class Trackers:
         followed = follower.use(
             ping, led=self.output is not follower or clock <= self.followed.until
         )
+        if self.witness.alarms > alarms and clock <= self.followed.until:
+            # The witness's search frees its bias, and would win on that alone if the bias stepped.
+            follower.reopen_bias()
         evidence = followed if self.output is follower else witnessed
         noise, watch = self.witness.noise, self.witness.watch
         pairs = [] if self.witness.belief.sifting else list(zip(witnessed, followed, strict=False))

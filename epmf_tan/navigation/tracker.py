@@ -67,7 +67,9 @@ class Tracker:
         """Begin from a prior that is taken as honest, or is `challenged` by a search around it."""
         self.belief.restart(prior)
         self.epoch = next(_EPOCHS)
-        self._lost_updates = 0
+        self._lost_updates, bias = 0, self._motion.index.get("bias")
+        # A bias that is wider than the noise will rest on the first reading alone, until the next.
+        self._unvouched = 2 if bias and prior.covariance[bias, bias] > self.noise.variance else 0
         self._begin()
         self.watch.begin(self._challenger(prior) if challenged else None)
 
@@ -171,6 +173,8 @@ class Tracker:
             if self._unexplained > _LOST_UPDATES:
                 self.give_way(ELSEWHERE)
             return evidence
+        if self._unvouched and self._contradicts_first(evidence[0]):
+            return evidence
         self.noise.note(evidence[0])
         if not self.confirmed and self.watch.support >= self._needed() - 1.0:
             # A trace of mass far away would keep the covariance wide long after the find.
@@ -191,6 +195,26 @@ class Tracker:
         else:
             self._heed(*before)
         return evidence
+
+    def _contradicts_first(self, evidence: Evidence) -> bool:
+        """If the second reading seems wild, so may the first have been: begin again, once."""
+        self._unvouched -= evidence.coverage > 0.5
+        if self._unvouched or not self.confirmed or self.noise.wildness(evidence) < 0.5:
+            return False
+        self.reopen_bias()
+        belief = self.belief
+        self.watch.begin(
+            self.watch.challenger and self._challenger(Prior(belief.mean, belief.covariance))
+        )
+        return True
+
+    def reopen_bias(self) -> None:
+        """Allow that the latest miss was the height bias's."""
+        if (bias := self._motion.index.get("bias")) and self._evidence:
+            covariance = self.belief.covariance.copy()
+            covariance[bias, bias] += self._evidence[0].innovation ** 2
+            self.belief.restart(Prior(self.belief.mean, covariance))
+            self.epoch = next(_EPOCHS)
 
     def test(self, ping: Ping) -> None:
         """Judge a ping that shows no new terrain if the odometry is right."""

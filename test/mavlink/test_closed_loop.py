@@ -8,7 +8,7 @@ import pytest
 
 pytest.importorskip("pymavlink")
 
-from benchmarks.closed_loop import TUNED, Loop, flight_settings, listen
+from benchmarks.closed_loop import Loop, flight_settings, tuned
 from epmf_tan.cli.main import main
 from epmf_tan.mavlink.simulated.autopilot import SimulatedAutopilot
 
@@ -36,10 +36,11 @@ def test_it_holds_the_route_through_noise_a_lost_link_and_a_reboot(firmware):
     assert not [each for each in aided.received if 61.6 < each.seconds < 65]
 
 
-def test_the_log_of_a_flight_that_only_listens_replays_with_the_tuned_config(tmp_path, capsys):
-    log, out = tmp_path / "flight.tlog", tmp_path / "estimates.csv"
-    listen(log, seed=2, length=600)
-    assert main(["replay", str(log), "--config", TUNED, "--out", str(out)]) == 0
+def test_the_log_of_a_flight_that_only_listens_is_tuned_on_and_replays(tmp_path, capsys):
+    config, out = tuned(tmp_path, seed=2, length=4000), tmp_path / "estimates.csv"
+    assert (
+        main(["replay", str(tmp_path / "flight.tlog"), "--config", config, "--out", str(out)]) == 0
+    )
     assert "motion from VFR_HUD.airspeed" in capsys.readouterr().err
     statuses = [row["status"] for row in csv.DictReader(out.read_text().splitlines())]
-    assert len(statuses) > 150 and set(statuses) == {"tracking"}
+    assert len(statuses) > 1000 and set(statuses) == {"tracking"}

@@ -220,6 +220,14 @@ def test_the_turn_model_uses_spaced_heights_even_if_it_starts_at_rest():
     assert navigator.counts["used_height"] + navigator.counts["unexplained_height"] > 5
 
 
+@pytest.mark.parametrize(("sigma", "readings"), [(20, 10), (3000, 4)])
+def test_a_search_takes_one_reading_to_a_cell_however_close_the_spacing(sigma, readings):
+    settings, samples = flight(simulation__steps=9, height__spacing=25, start__sigma=sigma)
+    navigator = Navigator(settings.updated({"search.max_points": 20_000}))
+    navigate(navigator, samples)
+    assert sum(navigator.counts[f"{kind}_height"] for kind in ("used", "unexplained")) == readings
+
+
 def test_a_map_too_coarse_for_the_settings_is_pointed_out(tmp_path):
     path = write_map(tmp_path / "coarse.tif", np.zeros((9, 9)), cell=900)
     notices = Navigator(load_settings("air", {"map.path": path})).notices

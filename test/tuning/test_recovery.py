@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from epmf_tan.tuning.map_errors import void_odds
 from epmf_tan.tuning.model import fit_models
@@ -35,6 +36,18 @@ def test_a_drive_gives_the_maps_correlated_error(drive, terrain):
     height = fit_models([track], settings, terrain)[0].height
     assert_within_two(height.correlated_sigma, 12)
     assert_within_two(height.correlation_length, 600)
+
+
+@pytest.mark.parametrize(("smooth_error", "spacing"), [(0, 25), (5, 90)])
+def test_readings_come_closer_than_a_cell_only_if_the_model_explains_them(
+    drive, terrain, smooth_error, spacing
+):
+    settings, track = drive("air", period=0.5, steps=900, range_sigma=1, wild_share=0)
+    errors = smooth_error * gaussian_filter1d(np.random.default_rng(0).normal(0, 3, 901), 2.5)
+    records = [r._replace(height=r.height + e) for r, e in zip(track.records, errors, strict=True)]
+    rolling = Track.of("rolling", records, track.place, settings, terrain)
+    found = fit_models([rolling], settings, terrain)[0].height.spacing
+    assert found >= spacing if smooth_error else found == spacing
 
 
 def test_beams_give_the_noise_of_one_beam(drive, terrain):

@@ -88,7 +88,7 @@ class HeightNoise:
         settings = self._settings
         usual, persistence = settings.outlier_probability, settings.outlier_persistence
         if persistence and usual and evidence.coverage:
-            wildness, change = self._wildness(evidence), evidence.innovation - self._offset
+            wildness, change = self.wildness(evidence), evidence.innovation - self._offset
             variance = 2 * self.variance + evidence.spread
             density = math.exp(-(change**2) / (2 * variance)) / math.sqrt(math.tau * variance)
             # The longer it has lasted, the likelier it is no burst but a wrong place.
@@ -96,7 +96,8 @@ class HeightNoise:
             self._burst, self._offset = wildness * (self._burst + 1), evidence.innovation
             self._wild = usual + persistence * (wildness - usual)
 
-    def _wildness(self, evidence: Evidence) -> float:
+    def wildness(self, evidence: Evidence) -> float:
+        """The probability that this reading was wild."""
         variance = self._settings.outlier_sigma**2 + evidence.spread
         exponent = -(evidence.innovation**2) / (2 * variance) - evidence.log_likelihood
         return min(1.0, self._wild * math.exp(min(exponent, 50.0)) / math.sqrt(math.tau * variance))
@@ -107,7 +108,7 @@ class HeightNoise:
             return
         variance = self.variance + (self._settings.noise_per_range * beam.range) ** 2
         miss = (evidence.innovation - self.mean) / math.sqrt(variance + evidence.spread)
-        weight, kept = 1 - self._wildness(evidence), 1 - 1 / _MEMORY
+        weight, kept = 1 - self.wildness(evidence), 1 - 1 / _MEMORY
         self._count = kept * self._count + weight
         self._squares = kept * self._squares + weight * miss * miss
         self._products = kept * self._products + weight * miss * self._last
