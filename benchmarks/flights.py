@@ -37,6 +37,7 @@ CASES = {
     "wrong": ({}, 500),
     "heading": ({"motion.heading_sigma": 180}, 250),
     **{fault: odometry(fault) for fault in ("stop", "freeze", "slip", "turn", "wind")},
+    "dead": ({"simulation.fault": "stop", "simulation.fault_begins": 0}, 200),
     "sound": receiver("none"),
     "creep": receiver("pull", 0.7, 600),
     "pull": receiver("pull", 2.0, 400),
@@ -145,6 +146,10 @@ def findings(case, flights):
         yield (
             kilometres([max(f.right_from() - 240 * SPEED, 0) for f in flights]) + " after the fault"
         )
+    elif case == "dead":
+        seconds = [flight.seconds_misled(450) for flight in flights]
+        yield f"{count(seconds, lambda s: s <= 10)} never tracking 450 m off for over 10 s"
+        yield f"at worst for {max(seconds):.0f} s"
     elif case == "sound":
         yield f"{count(flights, lambda f: f.followed.all())} followed throughout"
     elif case != "honest":
