@@ -6,7 +6,7 @@
       range_type: range
       range_topics: ""
       altitude_type: air_pressure
-      motion_type: twist
+      motion_type: twist_with_covariance
       attitude_type: imu
       twist_frame: auto
       axes: enu

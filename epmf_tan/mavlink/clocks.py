@@ -2,8 +2,8 @@
 
 from epmf_tan.messages.readings import SECOND
 
-# A smaller step back is a datagram that was overtaken.
-_REBOOT_STEP_NS = SECOND
+# A smaller step back is a datagram that was overtaken. So is any, if the old time soon goes on.
+_REBOOT_STEP_NS, _OLD_TIME_GONE_NS = SECOND, SECOND // 2
 _STAMP_REACH_NS = 5 * SECOND
 # Messages that arrive this close together were sent in one go.
 _BURST_S = 0.02
@@ -26,7 +26,8 @@ class BootClock:
         if self.is_running:
             step_ns, silence_ns = boot_ns - self._boot_ns, self._since_tick_ns(arrival_s)
             booted_unheard = boot_ns < silence_ns and step_ns < silence_ns - _STAMP_REACH_NS
-            if step_ns < -_REBOOT_STEP_NS or booted_unheard:
+            went_back = step_ns < -_REBOOT_STEP_NS and silence_ns > _OLD_TIME_GONE_NS
+            if went_back or booted_unheard:
                 self.reboots += 1
                 self._shift_ns += silence_ns - step_ns
             elif step_ns <= 0:

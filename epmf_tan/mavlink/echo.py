@@ -13,7 +13,7 @@ from epmf_tan.messages.readings import SECOND
 _MOST_KEPT = 200
 _DISTRUST_NS = 5 * SECOND
 # In units of 1e-7°. At rest, estimates and true fixes crowd into the same few centimetres.
-_ROUNDING, _LEAST_STEP = 1, 30
+_ROUNDING, _LEAST_TRAVEL, _TRAVEL_POSITIONS = 1, 300, 10
 
 _Place = tuple[int, int]
 
@@ -22,12 +22,13 @@ class EchoWatch:
     def __init__(self) -> None:
         self._ours: deque[_Place] = deque(maxlen=_MOST_KEPT)
         self._receivers: deque[_Place] = deque(maxlen=_MOST_KEPT // 10)
-        self._previous: _Place | None = None
+        self._previous: deque[_Place] = deque(maxlen=_TRAVEL_POSITIONS)
         self._distrust_until_ns = 0
 
     def note_own(self, position: Position) -> None:
-        place, previous, self._previous = position.e7, self._previous, position.e7
-        has_moved = previous is not None and _apart(place, previous) >= _LEAST_STEP
+        place, previous = position.e7, self._previous
+        has_moved = bool(previous) and _apart(place, previous[0]) >= _LEAST_TRAVEL
+        previous.append(place)
         if has_moved and not _among(place, self._receivers):
             self._ours.append(place)
 

@@ -23,7 +23,7 @@ WIRING = {
     "input.range_type": "range",
     "input.range_topics": (),
     "input.altitude_type": "air_pressure",
-    "input.motion_type": "twist",
+    "input.motion_type": "twist_with_covariance",
     "input.attitude_type": "imu",
     "input.twist_frame": "auto",
     "input.axes": "enu",
@@ -43,6 +43,7 @@ MOTIONS = {"airspeed": Airspeed, "flow": Flow, "fused": GroundVelocity}
 LEAST_AIRSPEED = 5.0
 HOLD_NS = 5 * SECOND // 2
 _LEAST_ATTITUDE_STEP_NS = SECOND // 25
+_NO_MOTION_NS, _NO_MOTION_VARIANCE = SECOND // 2, 1e12
 _LEAST_WIND_SIGMA = 1.0
 _BODY, _WORLD = "base_link", "odom"
 
@@ -62,8 +63,21 @@ class Inputs:
 
     def __init__(self) -> None:
         self._latest: dict[type, Sample] = {}
+        self._moved_ns: int | None = None
 
     def messages(self, sample: Sample) -> Iterator[Input]:
+        for role, message in self._messages(sample):
+            self._moved_ns = sample.stamp_ns if role == "twist" else self._moved_ns
+            yield role, message
+
+    def lack_of_motion(self, sample: Sample) -> Iterator[Input]:
+        """A twist that disowns itself, so that a parked or blind vehicle still uses its fixes."""
+        if isinstance(sample.value, Attitude):
+            self._moved_ns = self._moved_ns or sample.stamp_ns
+            if sample.stamp_ns - self._moved_ns > _NO_MOTION_NS:
+                yield "twist", _twist(sample.stamp_ns, _BODY, (0.0, 0.0, 0.0), _NO_MOTION_VARIANCE)
+
+    def _messages(self, sample: Sample) -> Iterator[Input]:
         stamp, _, value, _ = sample
         is_valid = sample.is_valid
         if isinstance(value, Attitude) and self._recent(Attitude, stamp, _LEAST_ATTITUDE_STEP_NS):
@@ -140,9 +154,11 @@ def _imu(stamp: int, attitude: Attitude) -> Any:
     )
 
 
-def _twist(stamp: int, frame: str, velocity: Vector) -> Any:
+def _twist(stamp: int, frame: str, velocity: Vector, variance: float = 0.0) -> Any:
     x, y, z = velocity
-    return _message(stamp, frame, twist=SimpleNamespace(linear=SimpleNamespace(x=x, y=y, z=z)))
+    twist = SimpleNamespace(linear=SimpleNamespace(x=x, y=y, z=z))
+    covariance = [variance * (place in (0, 7, 14)) for place in range(36)]
+    return _message(stamp, frame, twist=SimpleNamespace(twist=twist, covariance=covariance))
 
 
 def _fix(stamp: int, fix: Gnss, is_valid: bool) -> Any:

@@ -104,7 +104,8 @@ class Link:
             self._is_echoed = is_echo
             self.counts["fixes_echoed"] += is_echo
             sample = sample._replace(is_flagged_good=sample.is_flagged_good and not is_echo)
-        stamp_ns = sample.stamp_ns + self.clock.offset_ns
-        for role, message in self._inputs.messages(sample._replace(stamp_ns=stamp_ns)):
+        sample = sample._replace(stamp_ns=sample.stamp_ns + self.clock.offset_ns)
+        for role, message in self._inputs.messages(sample):
             self.counts[f"{role}_valid" if sample.is_valid else f"{role}_invalid"] += 1
             yield role, message
+        yield from self._inputs.lack_of_motion(sample)

@@ -26,9 +26,11 @@ class Streams:
         self._heard: Counter[str] = Counter()
         self._asked_s = -math.inf
         self._range_channel, self._reach = "", 0.0
+        self._knows_sensors = False
 
     def note(self, name: str) -> None:
         self._heard[name] += 1
+        self._knows_sensors |= name == "SYS_STATUS"
 
     def ask_anew(self) -> None:
         self._asked_s = -math.inf
@@ -51,9 +53,13 @@ class Streams:
             if value.orientation == DOWNWARD and value.longest > self._reach:
                 self._range_channel, self._reach = sample.channel, value.longest
             return value.orientation == DOWNWARD and sample.channel == self._range_channel
-        if self._is_auto and isinstance(value, Airspeed) and sample.is_valid and value.speed > 0:
-            # For good: the wind that the navigator learns is wrong for any other source.
-            self.motion, self._asked = "airspeed", ("airspeed",)
+        if self._is_auto and isinstance(value, Airspeed) and value.speed > 0:
+            # Until SYS_STATUS has come, it may be a guess from the ground speed.
+            self.motion = "airspeed" if sample.is_valid else "flow"
+            if sample.is_valid and self._knows_sensors:
+                # For good: the wind that the navigator learns is wrong for any other source.
+                self._is_auto, self._asked = False, ("airspeed",)
         if type(value) in MOTIONS.values():
-            return type(value) is MOTIONS[self.motion]
+            # An invalid one ends the use of the last that was valid.
+            return type(value) is MOTIONS[self.motion] or not sample.is_valid
         return sample.channel in _ALWAYS

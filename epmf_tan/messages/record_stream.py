@@ -9,9 +9,10 @@ from epmf_tan.messages.assembly.assembler import Assembled, Assembler
 from epmf_tan.messages.assembly.mountings import Mountings
 from epmf_tan.messages.assembly.overload import thin
 from epmf_tan.messages.conversion import Converter, Invalid
+from epmf_tan.messages.conversion.stray_ranges import StrayRanges
 from epmf_tan.messages.ordering.merger import Batch, Merger
 from epmf_tan.messages.readings import SECOND, Start, Tally
-from epmf_tan.messages.topics import STATIC_FRAMES
+from epmf_tan.messages.topics import STATIC_FRAMES, roles_of
 from epmf_tan.settings import Settings
 
 # A longer step ahead is a clock being set, as when a computer with no battery finds the date.
@@ -57,6 +58,12 @@ class RecordStream:
             cause, reason = invalid.args
             verb = "refused" if cause == "refused" else "dropped"
             self._tally.note(f"{role}_{cause}", f"{role} {verb}: {reason}")
+            if role in self._strays:
+                self._strays[role].note_invalid()
+            return
+        if reading.beam and self._strays[role].is_stray(reading.stamp_ns, reading.beam.distance):
+            text = f"{role} dropped: a lone return among invalid ones is likely false"
+            self._tally.note(f"{role}_stray", text)
             return
         self._merger.add(reading, arrival_s)
         # No wait ends here: its message may be the very next to be pushed.
@@ -94,6 +101,8 @@ class RecordStream:
     def clear(self) -> None:
         """Forget all queued messages, but not the static frames, which come only once."""
         self.faults.clear()
+        stale_ns = self._settings.input.stale_after * SECOND
+        self._strays = {role: StrayRanges(stale_ns) for role in roles_of(self._settings).ranges}
         self._merger = Merger(self._settings, self._tally)
         self._assembler = Assembler(self._settings, self._mountings, self._tally)
         self._pending: deque[Assembled] = deque()

@@ -183,7 +183,7 @@ class Navigator:
         if self._run is None:
             self._begin(placed(self._blank, *position))
         assert self._run
-        if self._frozen.repeats(fix, self._odometer.displacement()):
+        if self._frozen.repeats(fix, self._odometer):
             self.counts["frozen_fix"] += 1
             self._run.trackers.refuse(self._clock)
         else:

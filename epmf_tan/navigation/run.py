@@ -245,7 +245,13 @@ class Run:
     def estimate(self, stamp_ns: int, clock: float) -> Estimate:
         odometer, forecast = self._odometer, self._forecast or self.forecast()
         east, north, seconds = odometer.east, odometer.north, odometer.seconds
-        noise = self._per_metre * odometer.metres + self._per_second * seconds + odometer.guessed
+        noise = self._per_metre * odometer.metres + self._per_second * seconds
+        if odometer.guessed:
+            trackers = self.trackers
+            fixed = (
+                trackers.followed.last == odometer.began and trackers.output is trackers.follower
+            )
+            noise += odometer.guessed_from_fix() if fixed else odometer.guessed
         x, y, xx, xy, yy, major, velocity = forecast.after(
             east, north, seconds, noise, odometer.velocity
         )

@@ -139,6 +139,10 @@ class Bench:
     def published(self, role):
         return [message for each, message in self.inputs if each == role]
 
+    def motions(self):
+        """The twists that do not disown themselves."""
+        return [twist for twist in self.published("twist") if not twist.twist.covariance[0]]
+
     def lags(self, role="imu"):
         """Seconds from each stamp until now."""
         return [(self.host_ns - stamp_of(message)) / 1e9 for message in self.published(role)]

@@ -24,7 +24,7 @@ def test_each_transport_carries_both_ways_and_recovers_from_a_pulled_cable(conne
     bench.link.status = "tracking"
     bench.run(2, offer_age=0.1)
     assert bench.health().faults == []
-    assert bench.sent("COMMAND_INT") and len(bench.published("twist")) >= 15
+    assert bench.sent("COMMAND_INT") and len(bench.motions()) >= 15
 
     bench.end.unplug()
     bench.run(4)
@@ -78,6 +78,14 @@ def test_a_reboot_in_a_long_silence_is_noticed_though_the_time_has_not_gone_back
     assert clock.tick(20 * SECOND, 100.0) == 110 * SECOND
     assert clock.tick(19_900_000_000, 100.1) == 109_900_000_000
     assert clock.reboots == 1
+
+
+def test_a_message_that_comes_seconds_late_is_no_reboot():
+    clock = BootClock()
+    for tenth in range(1, 60):
+        clock.tick(tenth * SECOND // 10, tenth / 10)
+    assert clock.tick(3 * SECOND, 5.95) == 3 * SECOND
+    assert (clock.tick(6 * SECOND, 6.0), clock.reboots) == (6 * SECOND, 0)
 
 
 @pytest.mark.parametrize(("pace", "step_s", "error_s"), [(1.0001, 0, 0), (1, 40, 39.94)])

@@ -32,7 +32,7 @@ def test_the_inputs_are_in_ros_axes_and_units(connect):
     imu, twist, fix = (bench.published(role)[-1] for role in ("imu", "twist", "fix"))
     assert yaw_of(tuple(vars(imu.orientation).values())) == pytest.approx(math.radians(60))
     assert twist.header.frame_id == "base_link"
-    assert vars(twist.twist.linear) == pytest.approx({"x": 25, "y": 0, "z": 0}, abs=0.01)
+    assert vars(twist.twist.twist.linear) == pytest.approx({"x": 25, "y": 0, "z": 0}, abs=0.01)
     assert bench.published("range")[-1].range == pytest.approx(w.RANGE, abs=0.01)
     assert bench.published("pressure")[-1].fluid_pressure == pytest.approx(w.PASCALS)
     assert (fix.latitude, fix.longitude) == pytest.approx(w.place(bench.boot_us), abs=1e-7)
@@ -67,8 +67,16 @@ def test_the_fused_velocity_is_used_only_on_request(connect, motion, names, fram
     bench = connect(motion=motion)
     bench.names = f"ATTITUDE DISTANCE_SENSOR SCALED_PRESSURE {names}"
     bench.run(1)
-    assert {twist.header.frame_id for twist in bench.published("twist")} == {frame_id} - {None}
+    assert {twist.header.frame_id for twist in bench.motions()} == {frame_id} - {None}
     assert not bench.published("fix")
+
+
+def test_a_guessed_airspeed_that_comes_before_the_sensors_status_does_not_shut_flow_out(connect):
+    bench = connect()
+    bench.names += " OPTICAL_FLOW"
+    bench.run(0.3)
+    bench.run(1, lambda data: frame(w.sensors(0x2F, 0x2F)) + data)
+    assert bench.health().values["motion"] == "flow" and len(bench.motions()) >= 10
 
 
 def test_an_airspeed_that_is_the_autopilots_guess_is_no_motion(connect):
@@ -76,7 +84,7 @@ def test_an_airspeed_that_is_the_autopilots_guess_is_no_motion(connect):
     bench.run(1)
     bench.inputs.clear()
     bench.run(4, lambda data: frame(w.sensors(0x3F, 0x2F)) + data)
-    assert len(bench.published("twist")) <= 1
+    assert len(bench.motions()) <= 1
     bench.health()
     bench.run(3.5)
     assert bench.health().faults[0] == "no valid motion"

@@ -61,7 +61,7 @@ def test_pauses_in_fast_playback_are_no_wild_stamps(inputs):
     times = [0, 1, 2, 802, 1500, 1501, 1502, 1600]
     items = [item for item in flight(times) if item[0] == "odometry" or not inputs]
     run = Rig(**inputs).send(*items).settle()
-    assert (run.times, run.drops) == (times, {})
+    assert (run.times, run.drops) == (times, {"motion_gap": 3})
     assert all(record.height for record in run.records)
 
 

@@ -11,7 +11,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 pytest.importorskip("pymavlink")
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from matplotlib.image import imread
 from pymavlink.dialects.v20 import common as mavlink
 from sensor_msgs.msg import FluidPressure, Imu, NavSatFix, Range
@@ -28,7 +28,7 @@ def test_sensors_come_out_as_topics_and_only_a_trusted_fix_goes_back(start, prob
     end, parser, heard = End("udpout", tmp_path), mavlink.MAVLink(None), []
     kinds = {"range": Range, "imu": Imu, "pressure": FluidPressure, "fix": NavSatFix}
     inputs = {name: probe.listen(kind, name) for name, kind in kinds.items()}
-    twists = probe.listen(TwistStamped, "twist")
+    twists = probe.listen(TwistWithCovarianceStamped, "twist")
     reports = probe.listen(DiagnosticArray, "diagnostics")
     fixes = probe.node.create_publisher(NavSatFix, "tan/fix", 10)
     receiver = probe.node.create_publisher(String, "tan/receiver", topics.LATCHED)
@@ -56,7 +56,7 @@ def test_sensors_come_out_as_topics_and_only_a_trusted_fix_goes_back(start, prob
 
     fix.status.status = -1
     fly_until(lambda: len(twists) > 5 and all(inputs.values()) and sent("STATUSTEXT"))
-    assert twists[-1].twist.linear.x == pytest.approx(25, abs=0.01)
+    assert twists[-1].twist.twist.linear.x == pytest.approx(25, abs=0.01)
     assert inputs["range"][-1].range == pytest.approx(w.RANGE, abs=0.01)
     assert stamp_of(twists[-1]) / 1e9 == pytest.approx(time.time(), abs=30)
     assert sent("STATUSTEXT")[0].text == "TAN: GNSS suspect, terrain disagrees"

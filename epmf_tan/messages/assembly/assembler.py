@@ -69,7 +69,8 @@ class Assembler:
             self._absorb(entry.reading)
         if lead and self._roles.motion:
             attitude = self._attitudes.at(lead.reading.stamp_ns)
-            velocity = self._motion.velocity(lead.reading, step, attitude)
+            seconds = (lead.reading.stamp_ns - self._stamp) / SECOND
+            velocity = self._motion.velocity(lead.reading, step, attitude, seconds)
             # Ranges that began the run may have been on another clock.
             if not self._had_lead and 0 < self._stamp < lead.reading.stamp_ns - _FIRST_REACH_NS:
                 velocity = None

@@ -1,10 +1,12 @@
 """The velocity, east and north, that each reading of the motion stands for."""
 
+import math
+
 from epmf_tan.messages.assembly.continuity import Step, turned_pair
 from epmf_tan.messages.assembly.cross_check import CrossCheck
 from epmf_tan.messages.assembly.mountings import Mountings
 from epmf_tan.messages.assembly.owed_motion import OwedMotion
-from epmf_tan.messages.readings import Reading, Tally, Twist
+from epmf_tan.messages.readings import SECOND, Reading, Tally, Twist
 from epmf_tan.messages.rotations import LEVEL, Quaternion, Vector, rotate, yaw_of
 from epmf_tan.navigation.records import Pair
 from epmf_tan.settings import Settings
@@ -26,25 +28,38 @@ class Motion:
         self._tally = tally
         self._check = CrossCheck(settings.input.max_jump, tally)
         self._had_twist = False
-        self._last_step_s = 0.0
+        self._stamp_ns: int | None = None
+        self._usual_s = math.inf
 
     def velocity(
-        self, reading: Reading, step: Step | None, attitude: Quaternion | None
+        self, reading: Reading, step: Step | None, attitude: Quaternion | None, seconds: float
     ) -> Pair | None:
-        """`step` comes with odometry, and with no other message."""
-        self.is_unmeasured = False
+        """Over the seconds since the last record. `step` comes with odometry alone."""
+        self.is_unmeasured, longest_s = False, self._longest_step(reading.stamp_ns)
         twist = self._on_body(reading)
         self._had_twist |= twist is not None
         measured = _in_world(twist, attitude)
         self.climb = measured[2] if measured else 0.0
-        if step is not None and self._goes_by_pose(reading, step, attitude):
+        if step is not None and self._goes_by_pose(reading, step, attitude, longest_s):
             if step.velocity is not None:
                 return self._taken(self._to_true_north(step.velocity, step, attitude))
             if twist is None or not any(twist.velocity):
                 return self._disowned(reading, step.lost) if step.lost else self.last
         if reading.no_velocity:
             return self._disowned(reading, reading.no_velocity)
+        if seconds > longest_s:
+            self._tally.note("motion_gap", f"no motion for {seconds:.1f} s: the way is a guess")
+            self.is_unmeasured = True
+            return None
         return self._taken(measured and measured[:2])
+
+    def _longest_step(self, stamp_ns: int) -> float:
+        """The seconds for which this reading's twist can speak. Only repeated gaps are a habit."""
+        longest_s = max(self._input.stale_after, 4 * self._usual_s)
+        if self._stamp_ns is not None and stamp_ns > self._stamp_ns:
+            self._usual_s = min((stamp_ns - self._stamp_ns) / SECOND, longest_s)
+        self._stamp_ns = stamp_ns
+        return longest_s
 
     def _on_body(self, reading: Reading) -> Twist | None:
         twist = reading.twist
@@ -53,20 +68,21 @@ class Motion:
         rotation = self._mountings.of(reading).orientation
         return twist if rotation is LEVEL else Twist(rotate(rotation, twist.velocity), True)
 
-    def _goes_by_pose(self, reading: Reading, step: Step, attitude: Quaternion | None) -> bool:
+    def _goes_by_pose(
+        self, reading: Reading, step: Step, attitude: Quaternion | None, longest_s: float
+    ) -> bool:
         kind, check = self._input.motion_type, self._check
         if kind == "odometry_twist":
             return False
         if kind == "odometry_pose":
             # A pose that sums a lost velocity stands still, though the vehicle does not.
             return not (reading.no_velocity and self._had_twist and step.velocity == _STILL)
-        usual_s, self._last_step_s = self._last_step_s, step.seconds
         if reading.no_velocity and self._had_twist:
             check.restart()
             return False
         if step.velocity is None:
             check.restart()
-        elif check.pose_is_sound and step.seconds > max(self._input.stale_after, 4 * usual_s):
+        elif step.seconds > longest_s and (check.pose_is_sound or any(step.velocity)):
             # Only the pose knows the way through a gap.
             check.restart()
             return True

@@ -7,6 +7,7 @@ import numpy as np
 
 from epmf_tan.errors import StartError
 from epmf_tan.estimation.arrays import Array
+from epmf_tan.navigation.model.odometer import Odometer
 from epmf_tan.navigation.model.prior import Prior, checked_spread
 from epmf_tan.navigation.records import Fix, Pair
 from epmf_tan.terrain import MapFrame
@@ -35,9 +36,10 @@ class FrozenFix:
         self._last: Pair | None = None
         self._since = 0j
 
-    def repeats(self, fix: Fix, odometry: complex) -> bool:
-        """Whether it stays put though the odometry, now at this place, has moved away."""
-        if fix[:2] != self._last:
+    def repeats(self, fix: Fix, odometer: Odometer) -> bool:
+        """Whether it stays put though the odometry has measured a move away."""
+        odometry = odometer.displacement()
+        if fix[:2] != self._last or odometer.age:
             self._last, self._since = fix[:2], odometry
         return abs(odometry - self._since) ** 2 > max(1.0, fix.var_east + fix.var_north)
 

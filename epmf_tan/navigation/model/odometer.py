@@ -55,6 +55,11 @@ class Odometer:
         unknown = _UNKNOWN_SPEED**2 if self._measures and self._reading is None else 0.0
         return settings.noise_per_metre * speed + settings.noise_per_second + unseen + unknown
 
+    def guessed_from_fix(self) -> float:
+        """`guessed`, for a position that was known when the leg began, however long the guess."""
+        fastest = _UNKNOWN_SPEED + math.hypot(*self.velocity)
+        return min(self.guessed, (fastest * self.seconds) ** 2)
+
     def advance(self, velocity: Pair | None, duration: float) -> None:
         """Take an interval's reading."""
         self.seconds += duration

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from rclpy.executors import Executor
 from rclpy.node import Node
 from sensor_msgs.msg import FluidPressure, Imu, NavSatFix, NavSatStatus, Range
@@ -26,7 +26,7 @@ _TYPES = {
     "range": Range,
     "imu": Imu,
     "pressure": FluidPressure,
-    "twist": TwistStamped,
+    "twist": TwistWithCovarianceStamped,
     "fix": NavSatFix,
 }
 # Readings carry the autopilot's stamps, so this wait delays them but dates none wrongly.

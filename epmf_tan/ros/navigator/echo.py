@@ -16,6 +16,8 @@ _SAME_DEGREES = 1.2e-7
 _MOVED_ON_METRES = 0.1
 _MEMORY_NS = 5 * SECOND
 _MOST_REMEMBERED = 5000
+# At rest, an honest fix now and then falls on one of ours.
+_IN_A_ROW = 6
 
 
 class _Sent(NamedTuple):
@@ -30,6 +32,11 @@ class EchoGuard:
     def __init__(self) -> None:
         self._sent: deque[_Sent] = deque(maxlen=_MOST_REMEMBERED)
         self._last_genuine = math.nan, math.nan
+        self._in_a_row = 0
+
+    @property
+    def is_no_chance(self) -> bool:
+        return self._in_a_row >= _IN_A_ROW
 
     def note_sent(
         self, estimate: Estimate, latitude: float, longitude: float, var_east: float
@@ -53,6 +60,7 @@ class EchoGuard:
                         or math.isclose(sent.var_east, fix.position_covariance[0], rel_tol=1e-6)
                     )
                 ):
+                    self._in_a_row += 1
                     return True
-        self._last_genuine = latitude, longitude
+        self._last_genuine, self._in_a_row = (latitude, longitude), 0
         return False

@@ -124,7 +124,8 @@ class Inputs:
             return
         if role == "fix" and self._echo.is_echo(message):
             self.counts["fix_echo"] += 1
-            self._log.warning("echo", "fix dropped: it is an echo of this node's own output")
+            if self._echo.is_no_chance:
+                self._log.warning("echo", "fix dropped: it is an echo of this node's own output")
         else:
             self._pipeline.push(role, message, time.monotonic())
 
