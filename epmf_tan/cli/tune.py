@@ -108,12 +108,12 @@ def _read(arguments: argparse.Namespace, settings: Settings) -> tuple[list["Trac
                 notices += [f"{name}: {notice}" for notice in recording.notices]
         settings = framed(settings, [run for _, run in runs], terrain)
     with open_terrain(settings) as terrain:
-        tracks = [track_of(name, run, settings, terrain) for name, run in runs]
+        tracks = [track_of(name, run, settings, terrain, notices) for name, run in runs]
         if known := [track for track in tracks if track.has_truth]:
             unused = {track.name for track in tracks} - {track.name for track in known}
             notices += [f"{name} has no truth, and is left out" for name in sorted(unused)]
-        check_enough(known or tracks, terrain)
         with telling([*terrain.notices, *notices]):
+            check_enough(known or tracks, terrain)
             return known or tracks, settings
 
 
@@ -122,6 +122,7 @@ def _with_truth(
 ) -> tuple[Settings, list[str]]:
     from epmf_tan.cli.tune_summary import slip_text, truth_summary
     from epmf_tan.navigation import open_terrain
+    from epmf_tan.tuning.odometry import calm_day
     from epmf_tan.tuning.offsets import offsets
     from epmf_tan.tuning.with_truth import tune, without_slips
 
@@ -129,6 +130,7 @@ def _with_truth(
     with open_terrain(settings) as terrain:
         findings = [*map(slip_text, slips), *offsets(tracks, settings, terrain)]
         tuned = tune(tracks, settings, workers)
+        findings += calm_day(settings, tuned.settings)
         if arguments.plot:
             from epmf_tan.cli.tune_plot import draw
 

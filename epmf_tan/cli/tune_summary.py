@@ -30,6 +30,8 @@ def truth_summary(tuned: Tuned) -> list[str]:
     ]
     if tuned.is_better:
         return [*lines, "The new config is better there. The one written is fitted to both halves."]
+    if new.is_honest and not (old.is_honest or new.cut_short):
+        return [*lines, "The new config is no better: it is honest there, but far less accurate."]
     why = "" if new.is_honest else ": it is overconfident there"
     return [*lines, f"The new config is no better{why}. Keep the old one, or record more."]
 
@@ -46,6 +48,11 @@ def evidence_summary(guessed: Guessed) -> list[str]:
                 ["Log-likelihood of a height", *(f"{each.evidence:.2f}" for each in both)],
                 ["Share tracking", *(f"{100 * each.tracking_share:.0f} %" for each in both)],
             ]
+        ),
+        *(
+            f"With the {name} config no height was foretold in time: check the start and the map."
+            for name, each in (("old", guessed.old), ("new", guessed.new))
+            if not each.readings
         ),
         f"The new config {verdict}.",
     ]

@@ -58,7 +58,9 @@ class Run:
         self.heights = Freshness(settings.status.coast_after)
         self._schedule = Schedule(settings, odometer, terrain.cell_size)
         self._stuck = StuckRange(settings, terrain)
-        self._standstill = Standstill(settings, terrain, self.trackers.witness.noise.variance)
+        self._standstill = Standstill(
+            settings, terrain, odometer, self.trackers.witness.noise.variance
+        )
         self._has_odometry = settings.motion.model == "odometry"
         self._per_metre, self._per_second = (
             settings.motion.noise_per_metre,

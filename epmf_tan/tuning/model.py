@@ -25,7 +25,7 @@ _DISPLACED_CELLS = 100.0
 
 
 def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) -> list[Settings]:
-    """The likeliest model, and perhaps a blunter one for a replay to choose instead."""
+    """The likeliest model, and perhaps a closer and a blunter one for a replay to choose from."""
     blunt_odometry = settings.motion.noise_per_metre
     settings = fit_odometry(tracks, settings)
     settings = settings.updated(rounded(void_odds(tracks, terrain)))
@@ -51,6 +51,17 @@ def fit_models(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap)
     slipping = displacement(residuals, expected) ** 2 / (_DISPLACED_CELLS * terrain.cell_size)
     slipping = min(settings.motion.noise_per_metre + slipping, 1e3)
     models = [(likeliest, slipping)]
+    if spacing > least:
+        # Misses that resemble each other may still be worth having.
+        close = _spaced(settings, least)
+        models.append(
+            (
+                fit_heights(
+                    residuals_of(tracks, close, terrain), tracks, close, terrain, tails=False
+                ),
+                slipping,
+            )
+        )
     noise, stride = blunt_noise(residuals, expected)
     if noise:
         blunt = fit_heights(residuals, tracks, settings, terrain, tails=False, least_noise=noise)

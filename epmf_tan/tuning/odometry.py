@@ -17,6 +17,7 @@ from epmf_tan.tuning.track import Places, Track, usual_speed
 
 # Legs are about as long as the navigator coasts, so that brief errors do not pass for drift.
 _LEGS, _SHORTEST_LEG, _LONGEST_LEG, _MOST_LEGS = 60, 4.0, 90.0, 150
+_MOST_GUESSED = 0.1
 _TRUTH = Parameter("truth_sigma", 0.05, 0.05, 30.0)
 # The rate at which a current forgets, and the seconds between which that takes.
 _FADING, _SHORTEST_MEMORY, _LONGEST_MEMORY = "fading", 200.0, 1e7
@@ -26,8 +27,9 @@ _UNSURE = (
     *(_CURRENT, _FADING),
     *("motion.scale_sigma", "motion.heading_sigma", "motion.inertial_sigma"),
 )
-# A current below this share of the speed shows odometry that measures against the ground.
-_NO_CURRENT = 0.01
+# A current below this share of the speed shows odometry that measures against the ground,
+# unless the config expects a wind of this many m/s.
+_NO_CURRENT, _REAL_WIND = 0.01, 1.0
 
 
 class Course(NamedTuple):
@@ -58,11 +60,12 @@ def courses_of(tracks: Sequence[Track]) -> list[Course]:
 
 
 def moves_of(tracks: Sequence[Track]) -> tuple[Places, Places, Array]:
-    """The true and the measured move of each leg, and its seconds."""
+    """The true and the measured move, and the seconds, of each leg that the odometry saw."""
     rows = [
         (true, complex(leg.east, leg.north), leg.seconds)
         for legs, _, places in courses_of(tracks)
         for leg, true in zip(legs, np.diff(places @ [1, 1j], prepend=0.0), strict=True)
+        if leg.guessed <= (_MOST_GUESSED * leg.metres) ** 2
     ]
     true, measured, seconds = np.array(rows, dtype=np.complex128).reshape(-1, 3).T
     return true, measured, seconds.real
@@ -150,6 +153,24 @@ def truth_sigma(courses: Sequence[Course], settings: Settings) -> float:
     return most_probable([_TRUTH], partial(_log_likelihood, courses, settings))[0][_TRUTH.name]
 
 
+def calmest(settings: Settings) -> Values:
+    """The least wind that a fit may leave of this config's: half, and changing half as fast."""
+    motion = settings.motion
+    return {_CURRENT: motion.current_sigma / 2, "motion.current_drift": motion.current_drift / 4}
+
+
+def calm_day(given: Settings, fitted: Settings) -> list[str]:
+    """A warning, if it is the floor that sets an aircraft's wind and not the recording."""
+    floors = rounded(calmest(given)).items()
+    if given.motion.current_sigma < _REAL_WIND or all(fitted.value(n) > low for n, low in floors):
+        return []
+    return [
+        "calm day: the wind was weaker or steadier than the config allows for, and half of that"
+        " allowance is kept (for rougher weather, put motion.current_sigma and current_drift back,"
+        " or add a recording of such a day)"
+    ]
+
+
 def fit_odometry(tracks: Sequence[Track], settings: Settings) -> Settings:
     courses, speed = courses_of(tracks), usual_speed(tracks)
     if not courses:
@@ -170,8 +191,9 @@ def fit_odometry(tracks: Sequence[Track], settings: Settings) -> Settings:
         if name in _UNSURE
     }
     changes = _changes(values)
-    if fitted[_CURRENT] > _NO_CURRENT * speed:
-        # It is weather, and a calm day says nothing of the next.
-        changes[_CURRENT] = max(values[_CURRENT], settings.motion.current_sigma / 2)
+    if fitted[_CURRENT] > _NO_CURRENT * speed or settings.motion.current_sigma >= _REAL_WIND:
+        # It is weather, and a calm or steady day says nothing of the next.
+        for name, least in calmest(settings).items():
+            changes[name] = max(changes[name], least)
     changes["motion.turn_lag"] *= changes["motion.turn_lag"] > 0.02
     return settings.updated(rounded(changes))

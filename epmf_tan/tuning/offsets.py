@@ -1,7 +1,7 @@
-"""Offsets of a clock, a datum, the heading or the map. Each finding is one line for the user."""
+"""Offsets of a clock, a datum, the odometry or the map. Each finding is one line for the user."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,12 @@ from epmf_tan.tuning.odometry import moves_of
 from epmf_tan.tuning.residuals import roughness
 from epmf_tan.tuning.track import Indices, Places, Track, usual_speed
 
-_MOST_SAMPLES = 400
+Samples = Sequence[tuple[Track, Indices]]
+
+_MOST_SAMPLES, _LONG_LAG, _SAMPLES_TO_A_LAG = 400, 8, 30
+# One sensor alone is blamed only if that fits better by this factor; between its readings it is
+# interpolated, which takes out noise.
+_PART = 1.25
 # GPS, UTC and TAI lie within this many seconds, and old map datums within so many metres.
 _LONGEST_DELAY, _DATUM_REACH = 45.0, 240.0
 _LINE = np.linspace(-1, 1, 9)
@@ -26,7 +31,7 @@ def offsets(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) ->
         _misplaced(samples, terrain, usual_speed(tracks)),
         _late_odometry(tracks),
         _datum(samples, settings, terrain),
-        _heading(tracks, settings),
+        *_calibration(tracks, settings),
     )
     return [text for text in found if text]
 
@@ -50,35 +55,61 @@ def _least(misfit: Callable[[complex], float], coarse: ArrayLike, fine: ArrayLik
     return best
 
 
-def _misplaced(samples: Sequence[tuple[Track, Indices]], terrain: TerrainMap, speed: float) -> str:
+def _scatter(misses: Array) -> float:
+    """On a fine map the sensor's noise fills the short lag, and only a longer one shows terrain."""
+    lag = min(max(len(misses) // _SAMPLES_TO_A_LAG, 1), _LONG_LAG)
+    return math.sqrt(roughness(misses) * roughness(misses, lag))
+
+
+def _delayed(samples: Samples, altitude: float, distance: float) -> Array:
+    """The heights, if the altitude and the range are stamped so many seconds late."""
+    heights = []
+    for track, rows in samples:
+        known = np.isfinite(track.altitude + track.height)
+        if not known.any():
+            return np.full(sum(len(rows) for _, rows in samples), math.nan)
+        times, levels = track.time[known], track.altitude[known]
+        level, drop = (
+            np.interp(track.time[rows] + late, times, values, math.nan, math.nan)
+            for late, values in ((altitude, levels), (distance, levels - track.height[known]))
+        )
+        heights.append(level - drop)
+    return np.concatenate(heights)
+
+
+def _misplaced(samples: Samples, terrain: TerrainMap, speed: float) -> str:
     """Whether the heights belong to another time on the track, or to another place on the map."""
-    heights = np.concatenate([track.height[rows] for track, rows in samples])
+    given = np.concatenate([track.height[rows] for track, rows in samples])
 
     def landings(delay: float) -> Places:
         each = (_true_place(t, t.time[rows] - delay) + t.footprint[rows] for t, rows in samples)
         return np.concatenate(list(each))
 
-    def misfit(places: Places) -> float:
+    def misfit(places: Places, heights: Array = given) -> float:
         misses = heights - terrain.heights(places.real, places.imag)
-        return roughness(misses) if np.isfinite(misses).sum() > 0.6 * count else math.inf
+        return _scatter(misses) if np.isfinite(misses).sum() > 0.6 * count else math.inf
 
-    given, cell = landings(0.0), terrain.cell_size
-    count = int(np.isfinite(terrain.heights(given.real, given.imag)).sum())
+    landed, cell = landings(0.0), terrain.cell_size
+    count = int(np.isfinite(terrain.heights(landed.real, landed.imag)).sum())
+    before = misfit(landed)
+    # The best of a thousand tries gains a little by chance, and more on few readings.
+    needed = before * math.exp(-max(0.25, 4 / math.sqrt(count + 1)))
+    clocks: dict[str, Callable[[complex], float]] = {
+        "heights are": lambda delay: misfit(landings(delay.real)),
+        "range is": lambda delay: _PART * misfit(landed, _delayed(samples, 0.0, delay.real)),
+        "altitude is": lambda delay: _PART * misfit(landed, _delayed(samples, delay.real, 0.0)),
+    }
     step = max(min(cell / speed / 2, 2.0), _LONGEST_DELAY / 150)
     delays = np.arange(-_LONGEST_DELAY, _LONGEST_DELAY, step)
-    delay = _least(lambda d: misfit(landings(d.real)), delays, step * _LINE).real
-    step = max(cell, _DATUM_REACH / 15)
+    found = {what: _least(each, delays, step * _LINE).real for what, each in clocks.items()}
+    by_clock, what = min((clocks[what](delay), what) for what, delay in found.items())
+    delay, step = found[what], max(cell, _DATUM_REACH / 15)
     line = step * np.arange(-15, 16)
-    shift = _least(lambda s: misfit(given + s), line[:, None] + 1j * line, step * _SQUARE)
-    before, by_clock, by_map = misfit(given), misfit(landings(delay)), misfit(given + shift)
-    # The best of a thousand tries gains a little by chance, and more on few readings.
-    needed = before * math.exp(-max(0.2, 4 / math.sqrt(count + 1)))
+    shift = _least(lambda s: misfit(landed + s), line[:, None] + 1j * line, step * _SQUARE)
+    by_map = misfit(landed + shift)
     is_late = by_clock < needed and abs(delay) * speed > 0.15 * cell
     is_moved = by_map < needed and abs(shift) > 0.25 * cell
-    late = (
-        f"clock offset: the heights are stamped {abs(delay):.2g} s {_late_or_early(delay)} against"
-        " the truth (for a bag, see input.stamp_shifts)"
-    )
+    late = _clock_offset(what, delay)
     moved = (
         f"misplaced map: it shows the terrain {abs(shift.real):.0f} m too far"
         f" {'east' if shift.real > 0 else 'west'} and {abs(shift.imag):.0f} m too far"
@@ -92,8 +123,11 @@ def _misplaced(samples: Sequence[tuple[Track, Indices]], terrain: TerrainMap, sp
     return f"{text}; without it the scatter would be {after:.2g} m, not {before:.2g}"
 
 
-def _late_or_early(delay: float) -> str:
-    return "late" if delay > 0 else "early"
+def _clock_offset(what: str, delay: float) -> str:
+    return (
+        f"clock offset: the {what} stamped {abs(delay):.2g} s {'late' if delay > 0 else 'early'}"
+        " against the truth (for a bag, see input.stamp_shifts)"
+    )
 
 
 def _late_odometry(tracks: Sequence[Track]) -> str:
@@ -121,15 +155,10 @@ def _late_odometry(tracks: Sequence[Track]) -> str:
     delay = _least(misfit, delays, _LINE).real
     if not (misfit(delay) < 0.7 * misfit(0.0) and abs(delay) > max(0.2, 0.75 * period)):
         return ""
-    return (
-        f"clock offset: the odometry is stamped {abs(delay):.2g} s {_late_or_early(delay)} against"
-        " the truth (for a bag, see input.stamp_shifts)"
-    )
+    return _clock_offset("odometry is", delay)
 
 
-def _datum(
-    samples: Sequence[tuple[Track, Indices]], settings: Settings, terrain: TerrainMap
-) -> str:
+def _datum(samples: Samples, settings: Settings, terrain: TerrainMap) -> str:
     landed = np.concatenate([(track.place + track.footprint)[rows] for track, rows in samples])
     heights = np.concatenate([track.height[rows] for track, rows in samples])
     misses = heights - terrain.heights(landed.real, landed.imag)
@@ -146,11 +175,11 @@ def _datum(
     )
 
 
-def _heading(tracks: Sequence[Track], settings: Settings) -> str:
+def _calibration(tracks: Sequence[Track], settings: Settings) -> Iterator[str]:
     """A regression of the true moves on the measured ones, which allows for a wind."""
     true, measured, seconds = moves_of(tracks)
     if len(true) < 4:
-        return ""
+        return
     wind = max(settings.motion.current_sigma, 0.05 * usual_speed(tracks))
     columns = np.column_stack([measured, seconds])
     misses = true - columns @ np.linalg.lstsq(columns, true, rcond=None)[0]
@@ -160,10 +189,12 @@ def _heading(tracks: Sequence[Track], settings: Settings) -> str:
     factor = complex((spread @ columns.conj().T @ true)[0] / variance)
     angle = math.degrees(np.angle(factor))
     sigma = math.degrees(math.sqrt(spread[0, 0].real / 2) / max(abs(factor), 1e-9))
-    if abs(angle) < max(1.6 * settings.motion.heading_sigma, 3.0, 2 * sigma):
-        return ""
-    return (
-        f"heading offset: the odometry points {abs(angle):.1f}°"
-        f" {'clockwise' if angle > 0 else 'anticlockwise'} of the true track (check the compass's"
-        " mounting and the magnetic declination, input.imu_declination)"
-    )
+    if abs(angle) >= max(1.6 * settings.motion.heading_sigma, 3.0, 2 * sigma):
+        yield (
+            f"heading offset: the odometry points {abs(angle):.1f}°"
+            f" {'clockwise' if angle > 0 else 'anticlockwise'} of the true track (check the"
+            " compass's mounting and the magnetic declination, input.imu_declination)"
+        )
+    scale = 1 / max(abs(factor), 1e-9)
+    if abs(math.log(scale)) >= max(3 * settings.motion.scale_sigma, 0.15, 2 * math.radians(sigma)):
+        yield f"wrong scale: the odometry reads {100 * scale:.0f} % of the true distance"

@@ -10,15 +10,15 @@ from epmf_tan.logs.recording import Row, Truth
 from epmf_tan.messages.readings import SECOND
 from epmf_tan.navigation import Record
 from epmf_tan.settings import Settings
-from epmf_tan.terrain import MapFrame, TerrainMap
-from epmf_tan.tuning.track import Places, Track
+from epmf_tan.terrain import TerrainMap
+from epmf_tan.tuning.track import Track
+from epmf_tan.tuning.truth import true_places
 
 LEAST_READINGS = 20
 """Heights, each a map cell or more from the one before."""
 
 # Faster rows are joined. It bounds the memory and the time, and costs no map cell's reading.
 _SHORTEST_ROW_NS = 95 * SECOND // 1000
-_LONGEST_TRUTH_GAP = 2.5
 
 
 def runs_of(rows: Iterable[Row], settings: Settings) -> Iterator[list[Row]]:
@@ -62,8 +62,10 @@ def _joined(rows: Sequence[Row], since: int, max_speed: float) -> Row:
     )
     placed = next((row for row in reversed(rows) if row.truth or row.record.fix), rows[-1])
     fix = placed.record.fix
-    truth = placed.truth or (Truth(fix[:2]) if fix else None)
-    # The time is that of the truth, which `_places` moves to the record's.
+    truth = placed.truth
+    if fix and not truth:
+        truth = Truth(fix[:2], sigma=math.sqrt(max(fix.var_east, fix.var_north, 0.0)))
+    # The time is that of the truth, which `true_places` moves to the record's.
     return Row(str(placed.record.stamp_ns), record, truth)
 
 
@@ -86,32 +88,18 @@ def framed(settings: Settings, runs: Sequence[Sequence[Row]], terrain: TerrainMa
     return settings
 
 
-def track_of(name: str, run: Sequence[Row], settings: Settings, terrain: TerrainMap) -> Track:
-    records = [row.record for row in run]
-    return Track.of(name, records, _places(run, terrain.frame), settings, terrain)
-
-
-def _places(run: Sequence[Row], frame: MapFrame) -> Places:
-    """The truth at every row, joined across the gaps between a receiver's fixes."""
-    first = run[0].record.stamp_ns
-    times = np.array([row.record.stamp_ns - first for row in run]) / SECOND
-    known: list[tuple[float, complex]] = []
-    for row in run:
-        place = row.truth.in_frame(frame) if row.truth else None
-        if place is None:
-            continue
-        # Loggers repeat the latest fix in every row, and a failing receiver does so too.
-        moves = math.hypot(*(row.record.velocity or (0.0, 0.0))) > 0.5
-        if not (moves and known and known[-1][1] == complex(*place)):
-            known.append(((int(row.time) - first) / SECOND, complex(*place)))
-    if len(known) < 2:
-        return np.full(len(run), complex(math.nan, math.nan))
-    at, places = (np.array(column) for column in zip(*known, strict=True))
-    after = np.searchsorted(at, times).clip(1, len(at) - 1)
-    gap, nearest = at[after] - at[after - 1], np.minimum(*np.abs(at[[after, after - 1]] - times))
-    inside = (times >= at[0]) & (times <= at[-1])
-    covered = (inside & (gap <= _LONGEST_TRUTH_GAP)) | (nearest < 1e-6)
-    return np.where(covered, np.interp(times, at, places), complex(math.nan, math.nan))
+def track_of(
+    name: str,
+    run: Sequence[Row],
+    settings: Settings,
+    terrain: TerrainMap,
+    notices: list[str] | None = None,
+) -> Track:
+    """What is amiss with its truth is added to the notices."""
+    places, faults = true_places(run, terrain.frame, settings.input.max_fix_sigma)
+    if notices is not None:
+        notices += [f"{name}: {fault}" for fault in faults]
+    return Track.of(name, [row.record for row in run], places, settings, terrain)
 
 
 def check_enough(tracks: Sequence[Track], terrain: TerrainMap) -> None:
@@ -122,6 +110,8 @@ def check_enough(tracks: Sequence[Track], terrain: TerrainMap) -> None:
         raise LogError("there are no valid heights to fit: check the ranges and the altitudes")
     if not any(record.velocity for track in tracks for record in track.records):
         raise LogError("there is no odometry to fit: no row has a valid velocity")
+    if not any(track.path[-1] > track.path[0] for track in tracks):
+        raise LogError("the odometry reads zero throughout: check its velocity")
     count, on_map = 0, set[str]()
     for track in tracks:
         usable = np.isfinite(track.height)

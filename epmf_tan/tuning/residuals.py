@@ -107,9 +107,9 @@ def _pass(
     return np.asarray(table)
 
 
-def roughness(values: Array) -> float:
-    """The σ of what changes from one value to the next: blind to a bias, and to wild readings."""
-    steps = np.abs(np.diff(values))
+def roughness(values: Array, lag: int = 1) -> float:
+    """The σ of what changes from a value to a later one: blind to a bias, and to wild readings."""
+    steps = np.abs(values[lag:] - values[:-lag])
     steps = np.sort(steps[np.isfinite(steps)])
     # The mean of the smallest four fifths is 0.79 σ for Gaussian values.
     return float(steps[: math.ceil(0.8 * len(steps))].mean() / 0.79) if len(steps) else math.inf

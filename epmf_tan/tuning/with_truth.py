@@ -24,11 +24,13 @@ class Tuned(NamedTuple):
 
     @property
     def is_better(self) -> bool:
-        """Honest, and then more accurate, or as accurate and plainly nearer to its claims."""
+        """Honest, and then more accurate, or about as accurate and nearer to its claims."""
         old, new = self.old, self.new
         if new.cut_short or not new.is_honest:
             return False
-        if not old.is_honest or new.rmse < 0.95 * old.rmse:
+        if not old.is_honest:
+            return new.rmse < 1.25 * max(old.rmse, new.reckoning_rmse / 2)
+        if new.rmse < 0.95 * old.rmse:
             return True
         return new.rmse < 1.05 * old.rmse and new.surprise < old.surprise - 0.25
 

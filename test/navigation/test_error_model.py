@@ -71,6 +71,17 @@ def test_a_burst_of_wild_readings_is_believed_less_with_persistence(over):
     assert 0 < led_astray(0.9) < led_astray(0) / 2
 
 
+def test_a_walk_over_a_knoll_that_the_map_lacks_is_no_dead_odometry(over):
+    height = {"height.noise_sigma": 0.3, "height.correlated_sigma": 5, "height.spacing": 30}
+    navigator = over(
+        height | {"height.correlation_length": 60, "input.range_type": "none"}, np.zeros((200, 200))
+    )
+    for k in range(400):
+        level = 5 * math.sin(k / 40)
+        navigator.step(Record(k * SECOND, (0.0, 0.4), level, level))
+        assert not navigator.reason
+
+
 @pytest.mark.parametrize(("readings", "alarms"), [(4, False), (14, True)])
 def test_a_false_bottom_raises_no_doubt_unless_it_lasts(over, readings, alarms):
     wild = {"outlier_probability": 0.04, "outlier_sigma": 15, "outlier_persistence": 0.7}

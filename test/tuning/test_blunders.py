@@ -95,8 +95,19 @@ def test_offsets_are_named_with_their_sizes(flight, spoilt, terrain):
             **{field: getattr(track.records[max(row - 4, 0)], field) for field in fields}
         )
 
+    def barometer_late(record, row):
+        lag = track.records[max(row - 10, 0)].altitude - record.altitude
+        return record._replace(altitude=record.altitude + lag, height=record.height + lag)
+
+    def range_late(record, row):
+        before = track.records[max(row - 10, 0)]
+        return record._replace(height=record.altitude - (before.altitude - before.height))
+
     cases = {
         r"heights are stamped (\S+) s late": (spoilt(earlier("height", "altitude")), [2]),
+        r"altitude is stamped (\S+) s late": (spoilt(barometer_late), [5]),
+        r"range is stamped (\S+) s late": (spoilt(range_late), [5]),
+        r"reads (\d+) % of the true": (spoilt(steered(lambda v: 0.7 * v)), [70]),
         r"odometry is stamped (\S+) s late": (spoilt(earlier("velocity")), [2]),
         r"(\d+) m too far west and (\d+) m too far north": (spoilt(shift=200 - 150j), [200, 150]),
         r"datum offset: the heights are (\S+) m below": (

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from epmf_tan.tuning.map_errors import void_odds
 from epmf_tan.tuning.model import fit_models
-from epmf_tan.tuning.odometry import fit_odometry
+from epmf_tan.tuning.odometry import calm_day, fit_odometry
 from epmf_tan.tuning.track import Track, halves
 
 
@@ -74,9 +74,12 @@ def test_a_wind_is_found_from_a_config_that_expects_none(drive):
     assert_within_two(fit_odometry([track], settings).motion.current_sigma, 5.5)
 
 
-def test_a_calm_day_does_not_talk_an_aircraft_out_of_its_wind(drive):
-    settings, track = drive("airspeed", period=4, steps=300, current=(0.7, 0.5))
-    assert fit_odometry([track], settings).motion.current_sigma >= 3.5
+@pytest.mark.parametrize("current", [(0, 0), (0.7, 0.5), (6, -5)])
+def test_a_calm_or_steady_day_does_not_talk_an_aircraft_out_of_its_wind(drive, current):
+    settings, track = drive("airspeed", period=4, steps=300, current=current)
+    fitted = fit_odometry([track], settings)
+    assert fitted.motion.current_sigma >= 3.5 and fitted.motion.current_drift >= 0.015
+    assert "calm day" in calm_day(settings, fitted)[0]
 
 
 def test_a_short_log_keeps_nearer_to_the_config_than_a_long_one(drive, terrain):

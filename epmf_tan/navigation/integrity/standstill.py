@@ -5,6 +5,7 @@ from statistics import median
 
 import numpy as np
 
+from epmf_tan.navigation.model.odometer import Odometer
 from epmf_tan.navigation.records import Pair
 from epmf_tan.settings import Settings
 from epmf_tan.terrain import TerrainMap
@@ -16,18 +17,22 @@ _SIGMAS, _LEAST_SIGMAS, _MOST_SIGMAS = 3.0, 1.5, 2.5
 _RETURN, _LONGEST_RETURN = 5.0, 120.0
 # Seconds in which weather or tide may move the level by one σ of the noise.
 _CREEP_TIME = 300.0
+# Any measured travel may be up this slope, whatever the map shows around so rough an estimate.
+_UNMAPPED_SLOPE = 0.5
 _RING = np.exp(1j * np.arange(8) * math.pi / 4)
 
 
 class Standstill:
     """A second level may be a tree or a burst of wild readings. A third is terrain going by."""
 
-    def __init__(self, settings: Settings, terrain: TerrainMap, noise_variance: float) -> None:
-        self._terrain, self._noise = terrain, noise_variance
+    def __init__(
+        self, settings: Settings, terrain: TerrainMap, odometer: Odometer, noise_variance: float
+    ) -> None:
+        self._terrain, self._odometer, self._noise = terrain, odometer, noise_variance
         self._height = settings.height
         self._radius = terrain.cell_size / 4
         self._place, self._sampled_at = (math.inf, math.inf), -math.inf
-        self._first = (0.0, 0.0, 0.0)
+        self._first = (0.0, 0.0, 0.0, 0j)
         self._recent: list[float] = []
         self._levels: list[float] = []
         self._scatter, self._departed_at = math.sqrt(noise_variance), -math.inf
@@ -41,7 +46,8 @@ class Standstill:
         """Take a reading, with where it landed by an estimate of this total variance."""
         travel = math.dist(landing, self._place)
         if travel > self._radius:
-            self._place, self._first = landing, (clock, variance, altitude)
+            self._place = landing
+            self._first = clock, variance, altitude, self._odometer.displacement()
             self._recent, self._levels, self.departed = [], [], False
             self._departed_at, self._away = -math.inf, 0.0
             return False
@@ -76,7 +82,9 @@ class Standstill:
 
     def _explained(self, travel: float, altitude: float, variance: float, clock: float) -> float:
         """The change that the altitude's errors, and a drift that odometry misses, could make."""
-        began, first_variance, first_altitude = self._first
+        began, first_variance, first_altitude, measured = self._first
+        # A correction of the estimate can undo a move that the vehicle did make.
+        travel = max(travel, abs(self._odometer.displacement() - measured))
         radius = max(math.sqrt(variance), 2 * self._radius)
         ring = complex(*self._place) + radius * _RING
         heights = self._terrain.heights(ring.real, ring.imag)
@@ -84,4 +92,5 @@ class Standstill:
         drift = travel + math.sqrt(max(variance - first_variance, 0.0))
         bias = self._height.bias_drift_per_second * (clock - began)
         bias += (self._height.altitude_scale_sigma * (altitude - first_altitude)) ** 2
-        return float(np.nan_to_num(steepest, nan=1.0)) * 1.5 * drift + 2 * math.sqrt(bias)
+        climb = float(np.nan_to_num(steepest, nan=1.0)) * 1.5 * drift
+        return max(climb, _UNMAPPED_SLOPE * travel) + 2 * math.sqrt(bias)

@@ -14,6 +14,8 @@ from epmf_tan.terrain import MapFrame
 
 # Seconds over which a receiver's errors change.
 _ERROR_TIME = 5.0
+# Metres that the odometry may stray while the vehicle stands, and the receiver holds its place.
+_HOVER = 10.0
 
 
 class Position(NamedTuple):
@@ -41,7 +43,7 @@ class FrozenFix:
         odometry = odometer.displacement()
         if fix[:2] != self._last or odometer.age:
             self._last, self._since = fix[:2], odometry
-        return abs(odometry - self._since) ** 2 > max(1.0, fix.var_east + fix.var_north)
+        return abs(odometry - self._since) ** 2 > max(_HOVER**2, fix.var_east + fix.var_north)
 
 
 def in_frame(fix: Fix, frame: MapFrame) -> Position | None:
