@@ -1,10 +1,10 @@
 """Real vehicles with the shipped configs and with tuned ones, and `tune` on simulated vehicles.
 
-    python -m benchmarks.vehicles shipped|tuned|simulated [WORD ...]
-
 Words pick cases by name. The recordings are read from $EPMF_TAN_TEST_DATA/vehicles.
 """
 
+import argparse
+import itertools
 import math
 import os
 import sys
@@ -66,14 +66,14 @@ def read(log, settings, terrain):
     return track_of(log, run, settings, terrain)
 
 
-def figures(tracks, settings, terrain, first_scored=0):
+def figures(tracks, settings, terrain, starts, first_scored=0):
     """Cells of the table. `Settled` leaves out the first quarter of what is scored."""
     navigator = Navigator(settings.updated({"start.wait": True}), terrain)
     navigator.warm_up()
     score, settled, tracked, seconds = Score(), Score(), [], 0.0
-    for track in tracks:
+    for track, turn in itertools.product(tracks, np.arange(starts) / starts):
         track = track.part(int(np.isfinite(track.place).argmax()))
-        start = track.place[0] + START_ERROR
+        start = track.place[0] + START_ERROR * np.exp(1j * math.tau * turn)
         navigator.reset()
         navigator.start_at(start.real, start.imag, START_SIGMA**2, 0.0, START_SIGMA**2)
         began = time.process_time()
@@ -91,7 +91,7 @@ def figures(tracks, settings, terrain, first_scored=0):
         f"{score.dead_reckoning_rmse:.0f} m | {score.rmse:.0f} m | {settled.rmse:.0f} m"
         f" | {score.anees:.2f} | {100 * score.inside_99:.0f} %"
         f" | {100 * len(tracked) / score.count:.0f} % | {max(tracked, default=0):.0f} m"
-        f" | {sum(track.duration for track in tracks) / seconds:.0f}× |"
+        f" | {starts * sum(track.duration for track in tracks) / seconds:.0f}× |"
     )
 
 
@@ -99,17 +99,17 @@ def names(logs):
     return logs[0] + "".join(f", {log.split('/')[1]}" for log in logs[1:])
 
 
-def shipped(wanted):
+def shipped(wanted, starts):
     print(HEADER)
     for config, logs in SHIPPED:
         if wanted(f"{names(logs)} {config}"):
             settings = on_its_map(config, logs[0])
             with open_terrain(settings) as terrain:
                 tracks = [read(log, settings, terrain) for log in logs]
-                print(f"| {names(logs)} | {config} | {figures(tracks, settings, terrain)}")
+                print(f"| {names(logs)} | {config} | {figures(tracks, settings, terrain, starts)}")
 
 
-def tuned(wanted):
+def tuned(wanted, starts):
     print(HEADER)
     for config, logs, others in TUNED:
         if not wanted(names(logs + others)):
@@ -132,7 +132,8 @@ def tuned(wanted):
                     (f"{logs[0]}, first half", "second half", first, late, 0),
                 ]
             for name, source, replayed, best, first_scored in cases:
-                print(f"| {name} | {source} | {figures(replayed, best, terrain, first_scored)}")
+                cells = figures(replayed, best, terrain, starts, first_scored)
+                print(f"| {name} | {source} | {cells}")
 
 
 def simulated(wanted):
@@ -165,9 +166,22 @@ def simulated(wanted):
         )
 
 
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (shipped, tuned, simulated)}
-    if sys.argv[1:2] not in ([name] for name in parts):
-        sys.exit(__doc__)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["shipped", "tuned", "simulated"])
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--starts", type=int, default=1, help="pool so many, all around the truth")
+    arguments = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
-    parts[sys.argv[1]](lambda name: any(word in name for word in sys.argv[2:] or [""]))
+
+    def wanted(name):
+        return any(word in name for word in arguments.words)
+
+    if arguments.part == "simulated":
+        simulated(wanted)
+    else:
+        (tuned if arguments.part == "tuned" else shipped)(wanted, arguments.starts)
+
+
+if __name__ == "__main__":
+    main()
