@@ -1,5 +1,7 @@
 """Checked conversion of what a caller passes in to the arrays that the kernels take."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -47,6 +49,11 @@ def as_covariance(
     if np.linalg.eigvalsh(correlation)[0] < (1e-14 if definite else -1e-9):
         raise ModelError(f"{name} must be positive {'definite' if definite else 'semi-definite'}")
     return (matrix + matrix.T) / 2
+
+
+def major_variance(xx: float, xy: float, yy: float) -> float:
+    """Of a covariance in the plane, along its widest direction."""
+    return (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
 
 
 def square_root(covariance: Array) -> Array:

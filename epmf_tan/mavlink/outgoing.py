@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from epmf_tan.estimation.arrays import major_variance
 from epmf_tan.mavlink.frames import dialect
 from epmf_tan.mavlink.telemetry import ARDUPILOT, PX4, Autopilot
 
@@ -37,7 +38,7 @@ class Position(NamedTuple):
 
 def worst_sigma(var_east: float, cov_east_north: float, var_north: float) -> float:
     """NaN for what is no covariance."""
-    variance = (var_east + var_north) / 2 + math.hypot((var_east - var_north) / 2, cov_east_north)
+    variance = major_variance(var_east, cov_east_north, var_north)
     return math.sqrt(variance) if var_east > 0 and var_north > 0 else math.nan
 
 

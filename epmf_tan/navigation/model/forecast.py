@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epmf_tan.acceleration import HAVE_NUMBA, compiled, twin
-from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.arrays import Array, major_variance
 from epmf_tan.estimation.small_matrices import affine, sandwich
 from epmf_tan.navigation.model.motion import Motion
 from epmf_tan.navigation.model.states import SCHULER_RATE
@@ -103,7 +103,7 @@ class Forecast:
         """All three in one call, with the variance along the widest axis before the velocity."""
         (x, y, xe, ye, xn, yn, xt, yt), (ve, vn) = self._place, measured
         xx, xy, yy = _spread(self._spread, 1.0, e, n, t)
-        major = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + noise
+        major = major_variance(xx, xy, yy) + noise
         x, y = x + e * xe + n * xn + t * xt, y + e * ye + n * yn + t * yt
         return (
             x,

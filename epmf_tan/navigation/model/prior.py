@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epmf_tan.errors import StartError
-from epmf_tan.estimation.arrays import Array
+from epmf_tan.estimation.arrays import Array, major_variance
 from epmf_tan.estimation.marginal import MarginalFilter, Resolution
 from epmf_tan.estimation.marginal.lattice import KEPT
 from epmf_tan.navigation.model.motion import Motion
@@ -35,7 +35,7 @@ class Prior(NamedTuple):
 def major_sigma(covariance: Array) -> float:
     """The position's standard deviation along its widest direction."""
     xx, xy, yy = covariance.item(0, 0), covariance.item(0, 1), covariance.item(1, 1)
-    return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+    return math.sqrt(major_variance(xx, xy, yy))
 
 
 def checked_spread(var_x: float, cov_xy: float, var_y: float) -> Array:

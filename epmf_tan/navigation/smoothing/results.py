@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from epmf_tan.estimation.arrays import major_variance
 from epmf_tan.navigation.records import Estimate, Pair, Status
 
 FILTERED, SMOOTHED, CONFIRMED = 0.0, 1.0, 2.0
@@ -45,7 +46,7 @@ _BLENDED = Result._fields.index("verdict")
 
 
 def _is_wide(xx: float, xy: float, yy: float, sigma: float) -> bool:
-    return (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) > sigma**2
+    return major_variance(xx, xy, yy) > sigma**2
 
 
 def unsmoothed(filtered: Estimate, here: Result, part: Move, tracking_sigma: float) -> Estimate:
