@@ -66,6 +66,8 @@ def height_slip(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap
     rows = rows[:: len(rows) // _MOST_SAMPLES + 1]
     level = np.where(np.isnan(altitude), height, altitude)[rows]
     ranges = level - height[rows]
+    # Every datum is a little off, as by the tide, so to fit it better than this proves nothing.
+    usual_offset = settings.height.bias_sigma / 5
 
     def misfit(factors: _Factors) -> tuple[float, float]:
         """The spread and the offset together, and the spread alone."""
@@ -80,7 +82,7 @@ def height_slip(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap
         shrunk = max(min(1.0, *map(abs, factors[1:])), _FOOT)
         # Of two signs that fit alike, the wrong one is that of a depth.
         doubt = 1.01 if np.nanmedian(mapped) > 0 else 1.0
-        return doubt * math.hypot(spread / shrunk, offset / 5), spread
+        return doubt * math.hypot(spread / shrunk, max(abs(offset), usual_offset) / 5), spread
 
     best = min(_HEIGHT_SLIPS, key=misfit)
     (total, spread), (given_total, given_spread) = misfit(best), misfit(_Factors(""))

@@ -63,6 +63,12 @@ def test_the_advised_shift_mends_the_run(offset, hint):
     assert (mended.records, mended.drops) == (fly(lambda *_: 0, seconds=4).records, {})
 
 
+@pytest.mark.parametrize(("offset", "shift"), [(37, -37), (-18, 18), (3600, -3600), (25, -24.8)])
+def test_a_late_delivery_does_not_bend_the_advice_for_known_clocks(offset, shift):
+    run = fly(lambda role, t: (offset - 0.2) * (role == "range"), seconds=4)
+    assert f"[range={shift:.2f}]" in run.pipeline.faults["range_clock_offset"]
+
+
 def test_odometry_on_another_clock_is_named_against_every_other_input():
     faults = fly(lambda role, t: 18 * (role == "odometry"), seconds=4).pipeline.faults
     assert len(faults) == 3

@@ -85,5 +85,8 @@ def test_a_recorded_fault_is_named_and_the_poses_stay_honest(rig, name, test_dat
         recorded = [(topic, as_live(each)) for topic, _, each in bag.messages(["/odom", "/range"])]
     for topic, message in recorded:
         rig.send("odometry" if topic == "/odom" else "range", message)
+        if "clock" in words and words not in rig.log:
+            # Clocks are compared by what arrives side by side, so no topic may run ahead.
+            rig.state()
     rig.until(lambda: len(rig.poses) >= len(recorded) // 2 and words in rig.log)
     assert sigmas_off(name, list(map(numbers, rig.poses))) < 4

@@ -76,6 +76,17 @@ def test_a_wrong_sign_or_unit_is_named_and_undone(flight, spoilt, terrain, chang
     assert (undone.height, *undone.velocity) == pytest.approx((sound.height, *sound.velocity))
 
 
+def test_a_tide_that_cancels_a_boats_draught_is_no_wrong_sign(drive, terrain):
+    settings, track = drive("underwater", period=10, steps=300)
+    bed = terrain.heights(track.place.real, track.place.imag)
+    afloat = [
+        record._replace(altitude=-1.5, height=height - 3.0, height_offset=(0.0, 0.0))
+        for record, height in zip(track.records, bed, strict=True)
+    ]
+    tracks = [Track.of("boat", afloat, track.place, settings, terrain)]
+    assert height_slip(tracks, settings, terrain) is None
+
+
 @pytest.mark.parametrize(
     ("factor", "changes"), [(FOOT, {"map.height_unit": "ft"}), (-1, {"map.depth_positive": True})]
 )

@@ -89,10 +89,11 @@ class ClockWatch:
         self._tally.clear_fault(self._cause)
 
     def _explanation(self, offset_s: float, own: Moment, lead: Moment) -> str:
-        role, size_s = self._role, abs(offset_s)
+        role, (size_s, clocks) = self._role, _likely_clocks(abs(offset_s), own, lead)
+        offset_s = math.copysign(size_s, offset_s)
         text = (
             f"the clock of {role} is {size_s:.1f} s {'ahead of' if offset_s > 0 else 'behind'} "
-            f"that of {self._lead_role}{_likely_clocks(size_s, own, lead)}"
+            f"that of {self._lead_role}{f' (as between {clocks})' if clocks else ''}"
             f"{f', so {role} is dropped' if self._drops else ''}: stamp both by one clock, "
             f"or set input.stamp_shifts to [{role}={self._shift_s - offset_s:.2f}]"
         )
@@ -102,11 +103,13 @@ class ClockWatch:
         return f"{text}; if {late} only comes that late, raise input.max_wait"
 
 
-def _likely_clocks(size_s: float, own: Moment, lead: Moment) -> str:
+def _likely_clocks(size_s: float, own: Moment, lead: Moment) -> tuple[float, str]:
+    """Known clocks differ by whole seconds. The rest of what was measured is delay in delivery."""
     if (own.stamp_ns < _YEAR_2000_NS) != (lead.stamp_ns < _YEAR_2000_NS):
-        return " (as between a date and the time since boot, or simulated time)"
-    if round(size_s) in _KNOWN_OFFSETS:
-        return f" (as between {_KNOWN_OFFSETS[round(size_s)]})"
+        return size_s, "a date and the time since boot, or simulated time"
+    whole_s = round(size_s)
+    if whole_s in _KNOWN_OFFSETS:
+        return whole_s, _KNOWN_OFFSETS[whole_s]
     if 1000 < size_s < 15 * 3600 and abs(math.remainder(size_s, 1800)) < 2:
-        return " (as between local time and UTC)"
-    return ""
+        return size_s if whole_s % 1800 else whole_s, "local time and UTC"
+    return size_s, ""
