@@ -273,7 +273,9 @@ class Tracker:
         belief, searches = self.belief, self._searches
         last = self._fallback or Fallback(belief.mean, belief.covariance, 8 * speed)
         if searches is None:
-            searches = Searches(self._settings.search, self._motion, self._blank, last)
+            searches = Searches(
+                self._settings.search, self._motion, self._blank, last, self._terrain.bounds
+            )
             searches.awaits_mending = after_fault
         prior, fallback = searches.next(last, speed)
         belief.restart(prior)

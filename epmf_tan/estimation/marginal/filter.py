@@ -86,8 +86,13 @@ class MarginalFilter:
 
     def refine(self, cell: float) -> None:
         """Share the cells out if they are wider than this or than the resolution allows."""
+        if self._share_out(cell):
+            self._share_out(cell)
+
+    def _share_out(self, cell: float) -> bool:
+        """Whether the new lattice is only a coarse one on the way."""
         sigmas, most, faintest = self.resolution
-        self.box, to_cells, major, minor, points = design(
+        self.box, to_cells, major, minor, points, coarse = design(
             self.states,
             self.covariance,
             self.spread,
@@ -98,7 +103,7 @@ class MarginalFilter:
             self.layers,
         )
         if not points:
-            return
+            return False
         old, matrix = (self.states, self.weights, self.labels), np.array(to_cells).reshape(2, 2)
         self.states, self.weights, self.labels = share_out(
             *old, self.mean, self.spread, matrix, (major, minor), int(points)
@@ -107,6 +112,7 @@ class MarginalFilter:
         self.spread = -cells.moments(self.states, self.weights, -self.covariance)[1]
         self._prune()
         self.box = cells.box(self.states)
+        return coarse
 
     def _prune(self) -> None:
         count = cells.normalise(self.weights, self.resolution.faintest)

@@ -9,6 +9,11 @@ from epmf_tan.estimation.marginal.cells import Box, box
 
 # Variances of the position within a cell, in cells squared: when to share, and what that leaves.
 _OUTGROWN, KEPT = 0.45, 0.12
+_CROWD = 40_000
+# The points that a blur reaches along an axis, for each cell of its σ.
+_TAPS = 11.0
+# The most additions to each point that sharing may take.
+_MOST_SHARES = 60.0
 
 
 class Resolution(NamedTuple):
@@ -31,9 +36,10 @@ def design(
     most: float,
     faintest: float,
     layers: int,
-) -> tuple[Box, Box, float, float, float]:
-    """The cells' box; the map from metres to a new lattice, by rows; the spread on its axes; and
-    about how many points it has, which is zero while the present lattice serves.
+) -> tuple[Box, Box, float, float, float, bool]:
+    """The cells' box; the map from metres to a new lattice, by rows; the spread on its axes; about
+    how many points it has, which is zero while the present lattice serves; and whether it is only
+    a coarse one on the way, since each of many cells would be shared among a great many points.
 
     Cells are as wide as `cell` and `sigmas` allow, along the axes that make the spread diagonal.
     """
@@ -54,12 +60,19 @@ def design(
     blob = disc * math.sqrt((major + 0.25) * (minor + 0.25))
     scattered = count * (1 + 2 * math.sqrt(major)) * (1 + 2 * math.sqrt(minor))
     boxed = (math.sqrt(box_area * a * c * layers) + math.sqrt(blob)) ** 2
-    points = min(disc * math.sqrt(area) * a * c, boxed, max(scattered, blob))
+    # A crowd of cells may have far wider tails than a Gaussian with its moments.
+    gaussian = disc * math.sqrt(area) * a * c if count < _CROWD else math.inf
+    points = min(gaussian, boxed, max(scattered, blob))
     thinning = min(1.0, most / points)
+    taps = _TAPS * math.sqrt(major * thinning)
+    shares = min(points * thinning, count * taps) * taps
+    blurred = shares > _MOST_SHARES * max(points * thinning, _CROWD)
+    if blurred:
+        thinning = 1.0 / major
     if not major * thinning > _OUTGROWN:
-        return bounds, bounds, 0.0, 0.0, 0.0
+        return bounds, bounds, 0.0, 0.0, 0.0, False
     # A round spread has no axes of its own, and rounding must not pick them.
     angle = 0.5 * math.atan2(2 * crossed, first - second) if half > 1e-6 * middle else 0.0
     cosine, sine = math.sqrt(thinning) * math.cos(angle), math.sqrt(thinning) * math.sin(angle)
     to_cells = cosine * a, cosine * b + sine * c, -sine * a, cosine * c - sine * b
-    return bounds, to_cells, major * thinning, minor * thinning, points * thinning
+    return bounds, to_cells, major * thinning, minor * thinning, points * thinning, blurred

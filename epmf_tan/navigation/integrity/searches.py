@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epmf_tan.estimation.marginal.cells import Box
 from epmf_tan.navigation.integrity.fallback import Fallback
 from epmf_tan.navigation.model.motion import Leg, Motion
 from epmf_tan.navigation.model.prior import Prior, placed, with_gaussians
@@ -16,8 +17,9 @@ class Searches:
     """Those for one loss: each is twice as wide as the one that failed before it."""
 
     def __init__(
-        self, settings: SearchSettings, motion: Motion, blank: Prior, last: Fallback
+        self, settings: SearchSettings, motion: Motion, blank: Prior, last: Fallback, mapped: Box
     ) -> None:
+        self._corners = np.reshape(mapped, (2, 2))
         self._settings, self._motion, self._blank = settings, motion, blank
         # After a failed search the fallback holds that search's width, which must not pile up.
         self._spread = last.covariance[:2, :2]
@@ -46,7 +48,11 @@ class Searches:
         self._forget_errors(prior, min(widening, 8), speed)
         fallback = Fallback(prior.mean, prior.covariance, speed=speed)
         fallback.adrift = last.adrift
-        return prior, fallback
+        # Nothing is to be found beyond the map's far edge, and the fallback covers that chance.
+        edge = np.abs(self._corners - last.mean[:2]).max(axis=0)
+        reach = np.maximum(edge, _SEARCH_SIGMAS * np.sqrt(np.diag(near)))
+        width, height = np.minimum(prior.half_sides, reach).tolist()
+        return prior._replace(half_sides=(width, height)), fallback
 
     def _forget_errors(self, prior: Prior, widening: float, speed: float) -> None:
         """What a wrong track has learnt about the sensors is wrong too."""
