@@ -122,7 +122,7 @@ def _with_truth(
 ) -> tuple[Settings, list[str]]:
     from epmf_tan.cli.tune_summary import slip_text, truth_summary
     from epmf_tan.navigation import open_terrain
-    from epmf_tan.tuning.odometry import calm_day
+    from epmf_tan.tuning.odometry import calm_day, no_current
     from epmf_tan.tuning.offsets import offsets
     from epmf_tan.tuning.with_truth import tune, without_slips
 
@@ -137,7 +137,9 @@ def _with_truth(
             with whole_or_nothing(arguments.plot) as scratch:
                 figure = draw(tracks, tuned.settings, terrain)
                 figure.savefig(scratch, format=arguments.plot.suffix[1:].lower())
-    return tuned.settings, [*truth_summary(tuned), *(f"Warning, {text}." for text in findings)]
+    warnings = (f"Warning, {text}." for text in findings)
+    notes = (f"Note: {text}." for text in no_current(settings, tuned.settings))
+    return tuned.settings, [*truth_summary(tuned), *warnings, *notes]
 
 
 def _without_truth(

@@ -21,6 +21,7 @@ _WORTH_A_COMPONENT = 5.0
 _NOISE, _PERSISTENCE = "height.noise_sigma", "height.outlier_persistence"
 # The chance that a wild reading follows a sound one.
 _ONSET = "onset"
+_CREEP, _SLIDE = "height.bias_drift_per_second", "height.bias_drift_per_metre"
 _DERIVED = ("height.outlier_probability", "height.noise_mean", "height.noise_weight")
 _CONSTANTS = ("height.bias_sigma", "height.altitude_scale_sigma")
 _TAIL_SHARE, _TAIL_SHIFT, _TAIL_WIDTH = "tail_share", "tail_shift", "tail_width"
@@ -142,10 +143,8 @@ def _parameters(
         # A log with no wild readings says nothing of how wild the next one's will be.
         Parameter("height.outlier_sigma", wild, min(max(1.0, 8 * rough, wild / 2), 4e3), 5e3),
         Parameter("height.bias_sigma", height.bias_sigma, 0.5, min(widest_bias, 5e3)),
-        Parameter("height.bias_drift_per_metre", height.bias_drift_per_metre, 1e-6, 10.0, 2),
-        Parameter(
-            "height.bias_drift_per_second", height.bias_drift_per_second, 1e-6 * speed, 50, 2
-        ),
+        Parameter(_SLIDE, height.bias_drift_per_metre, 1e-6, 10.0, 2),
+        Parameter(_CREEP, height.bias_drift_per_second, 1e-6 * speed, 50, 2),
         Parameter("height.altitude_scale_sigma", height.altitude_scale_sigma, 0.002, 0.5),
     ]
 
@@ -175,8 +174,8 @@ def fit_heights(
 ) -> Settings:
     """With `tails`, the noise gets a second component if the residuals call for one."""
     step, side = terrain.height_step, 0.0
-    rough = roughness(residuals.value)
-    parameters = _parameters(settings, residuals, terrain.cell_size, usual_speed(tracks), rough)
+    rough, speed = roughness(residuals.value), usual_speed(tracks)
+    parameters = _parameters(settings, residuals, terrain.cell_size, speed, rough)
     noise = parameters[0]
     parameters[0] = noise._replace(floor=noise.clipped(min(least_noise, 400.0)))
 
@@ -211,6 +210,10 @@ def fit_heights(
         usual = settings.value(name)
         most = min(max(usual, 2 * values[name]), ceiling)
         values[name] = max(upper_limit(values, name, most, log_likelihood), usual / 4)
+    # A steady speed cannot tell a drift with distance from one with time, which goes on in a stop.
+    drift = values[_CREEP] + values[_SLIDE] * speed
+    if values[_CREEP] < drift / 3:
+        values[_CREEP], values[_SLIDE] = drift / 3, 2 / 3 * drift / speed
     # These two cost time, and at their floors change nothing.
     for name, least in (("height.noise_per_range", 4e-4), (_PERSISTENCE, 0.15)):
         values[name] *= values[name] > least

@@ -171,6 +171,18 @@ def calm_day(given: Settings, fitted: Settings) -> list[str]:
     ]
 
 
+def no_current(given: Settings, fitted: Settings) -> list[str]:
+    """A note, if the fit took the odometry for one that measures against the ground."""
+    sigma, drift = given.motion.current_sigma, given.motion.current_drift
+    if fitted.motion.current_sigma >= sigma / 4:
+        return []
+    return [
+        "no wind or current showed, so the new config allows for next to none (if the odometry"
+        f" measures against the air or the water, put motion.current_sigma back to {sigma:g} and"
+        f" current_drift to {drift:g}, or add a recording that has one)"
+    ]
+
+
 def fit_odometry(tracks: Sequence[Track], settings: Settings) -> Settings:
     courses, speed = courses_of(tracks), usual_speed(tracks)
     if not courses:

@@ -21,6 +21,9 @@ _MOST_SAMPLES, _LONG_LAG, _SAMPLES_TO_A_LAG = 400, 8, 30
 _PART = 1.25
 # GPS, UTC and TAI lie within this many seconds, and old map datums within so many metres.
 _LONGEST_DELAY, _DATUM_REACH = 45.0, 240.0
+_LONGEST_LEVER = 15.0
+# The truth of a vehicle that stands wanders by less than this many metres.
+_TRUTH_WANDER = 15.0
 _LINE = np.linspace(-1, 1, 9)
 _SQUARE = _LINE[:, None] + 1j * _LINE
 
@@ -30,6 +33,7 @@ def offsets(tracks: Sequence[Track], settings: Settings, terrain: TerrainMap) ->
     found = (
         _misplaced(samples, terrain, usual_speed(tracks)),
         _late_odometry(tracks),
+        _false_standstill(tracks),
         _datum(samples, settings, terrain),
         *_calibration(tracks, settings),
     )
@@ -110,6 +114,9 @@ def _misplaced(samples: Samples, terrain: TerrainMap, speed: float) -> str:
     is_late = by_clock < needed and abs(delay) * speed > 0.15 * cell
     is_moved = by_map < needed and abs(shift) > 0.25 * cell
     late = _clock_offset(what, delay)
+    if what != "altitude is" and abs(delay) * speed < _LONGEST_LEVER:
+        side = "behind" if delay > 0 else "ahead of"
+        late += f", or the sensor is {abs(delay) * speed:.2g} m {side} the GNSS antenna"
     moved = (
         f"misplaced map: it shows the terrain {abs(shift.real):.0f} m too far"
         f" {'east' if shift.real > 0 else 'west'} and {abs(shift.imag):.0f} m too far"
@@ -156,6 +163,25 @@ def _late_odometry(tracks: Sequence[Track]) -> str:
     if not (misfit(delay) < 0.7 * misfit(0.0) and abs(delay) > max(0.2, 0.75 * period)):
         return ""
     return _clock_offset("odometry is", delay)
+
+
+def _false_standstill(tracks: Sequence[Track]) -> str:
+    """Stretches of exactly no velocity, in which the truth keeps half its usual speed or more."""
+    seconds, metres, speed = 0.0, 0.0, usual_speed(tracks)
+    for track in tracks:
+        rows = [row for row, record in enumerate(track.records) if record.velocity is not None]
+        stands = [not any(track.records[row].velocity or ()) for row in rows]
+        edges = np.flatnonzero(np.diff([False, *stands, False])).reshape(-1, 2) - (0, 1)
+        times = track.time[np.array(rows, dtype=np.intp)[edges]]
+        lasted, moved = np.diff(times), np.abs(np.diff(_true_place(track, times)))
+        false = moved > np.maximum(_TRUTH_WANDER, speed * lasted / 2)
+        seconds, metres = seconds + lasted[false].sum(), metres + moved[false].sum()
+    if not metres:
+        return ""
+    return (
+        f"false standstill: the odometry reads zero for {seconds:.0f} s in which the truth moves"
+        f" {metres:.0f} m (a DVL with no lock may write that; it must give no velocity instead)"
+    )
 
 
 def _datum(samples: Samples, settings: Settings, terrain: TerrainMap) -> str:

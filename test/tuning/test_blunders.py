@@ -98,6 +98,16 @@ def test_a_maps_sign_or_unit_is_mended_by_a_setting(flight, spoilt, terrain, fac
     assert height_slip(spoilt(change), flight[0], terrain).changes == changes
 
 
+def test_a_short_delay_may_be_a_lever_arm(drive, terrain):
+    exact = {"range_sigma": 0.05, "altitude_sigma": 0, "map_error_sigma": 0, "altitude_drift": 0}
+    settings, track = drive("underwater", period=10, steps=300, **exact)
+    antenna = track.place + 14.5 * (0.8 + 0.6j)
+    ahead = Track.of("boat", track.records, antenna, settings, terrain)
+    (text,) = offsets([ahead], settings, terrain)
+    metres = re.search(r"or the sensor is (\S+) m behind the GNSS antenna", text)[1]
+    assert float(metres) == pytest.approx(14.5, abs=1)
+
+
 def test_offsets_are_named_with_their_sizes(flight, spoilt, terrain):
     settings, track = flight
 
@@ -121,6 +131,10 @@ def test_offsets_are_named_with_their_sizes(flight, spoilt, terrain):
         r"reads (\d+) % of the true": (spoilt(steered(lambda v: 0.7 * v)), [70]),
         r"odometry is stamped (\S+) s late": (spoilt(earlier("velocity")), [2]),
         r"(\d+) m too far west and (\d+) m too far north": (spoilt(shift=200 - 150j), [200, 150]),
+        r"reads zero for (\d+) s in which the truth moves (\d+) m": (
+            spoilt(lambda r, row: r._replace(velocity=(0.0, 0.0)) if 300 <= row <= 320 else r),
+            [10, 400],
+        ),
         r"datum offset: the heights are (\S+) m below": (
             spoilt(lambda r, _: r._replace(height=r.height - 115, altitude=r.altitude - 115)),
             [100],

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from epmf_tan.tuning.map_errors import void_odds
 from epmf_tan.tuning.model import fit_models
-from epmf_tan.tuning.odometry import calm_day, fit_odometry
+from epmf_tan.tuning.odometry import calm_day, fit_odometry, no_current
 from epmf_tan.tuning.track import Track, halves
 
 
@@ -80,6 +80,20 @@ def test_a_calm_or_steady_day_does_not_talk_an_aircraft_out_of_its_wind(drive, c
     fitted = fit_odometry([track], settings)
     assert fitted.motion.current_sigma >= 3.5 and fitted.motion.current_drift >= 0.015
     assert "calm day" in calm_day(settings, fitted)[0]
+
+
+@pytest.mark.parametrize(("current", "notes"), [((0, 0), 1), ((0.2, -0.1), 0)])
+def test_a_fit_that_leaves_no_current_says_so(drive, current, notes):
+    sound = {"odometry_sigma": 0.01, "odometry_scale": 0, "odometry_heading": 0}
+    settings, track = drive("underwater", period=10, steps=300, current=current, **sound)
+    assert len(no_current(settings, fit_odometry([track], settings))) == notes
+
+
+def test_a_drift_that_was_seen_under_way_may_go_on_in_a_stop(drive, terrain):
+    settings, track = drive("ground", period=10, steps=400, altitude_drift=0.3)
+    assert settings.height.bias_drift_per_second == 0
+    height = fit_models([track], settings, terrain)[0].height
+    assert_within_two(height.bias_drift_per_second, 0.3**2)
 
 
 def test_a_short_log_keeps_nearer_to_the_config_than_a_long_one(drive, terrain):
