@@ -141,7 +141,8 @@ class Tracker:
     def _observe(self, ping: Ping) -> Heights:
         watch, odds = self.watch, self._settings.height.void_probability
         if odds < 1.0:
-            odds *= math.exp(min(watch.last_ratio, 6.0))
+            # A search foretells worse than the decoys until it has a bias, and voids teach it none.
+            odds *= math.exp(min(watch.last_ratio, 6.0 if self.confirmed else 0.0))
         elif not self.confirmed and watch.support >= self._needed() / 2:
             # Once the map has proved itself, places that it cannot vouch for fall behind.
             odds = math.exp(min(watch.last_ratio, 0.0))
@@ -185,7 +186,7 @@ class Tracker:
         self._ambiguous = distant > (_AMBIGUOUS_IN_TRACK if self.confirmed else most)
         self._ambiguous |= belief.aimless
         compact = not self._ambiguous and belief.sigma <= self._wide
-        self.watch.judge(heights, evidence, belief, compact=compact)
+        self.watch.judge(heights, evidence, belief, compact=compact, recovering=self.recovering)
         if not self.confirmed and compact and self.watch.support >= self._needed():
             self.confirmed, self.recovering, self._widest = True, False, 0.0
             self._searches = self._fallback = None

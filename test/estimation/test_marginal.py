@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epmf_tan.estimation import DiscreteModel
-from epmf_tan.estimation.marginal import MarginalFilter, Resolution
+from epmf_tan.estimation.marginal import MarginalFilter, Resolution, sharing
 
 RESOLUTION = Resolution(sigmas=0.73, most_points=100_000)
 NOISE = np.array([[1.0, 0.0, 25.0]])
@@ -84,3 +84,33 @@ def test_a_faint_distant_mode_stays_where_it_is():
     far = states[:, 0] > 1500
     assert weights[far].sum() == pytest.approx(1e-5, rel=0.05)
     assert np.average(states[far, :2], 0, weights[far]) == pytest.approx([3000, 1000], abs=5)
+
+
+def crowd(weight_at):
+    """90,000 cells, 10 m apart."""
+    x, y = (10.0 * (each.ravel() - 150) for each in np.indices((300, 300)))
+    weights = weight_at(np.hypot(x, y))
+    return MarginalFilter(np.array([x, y]), weights, 12.0 * np.eye(2), RESOLUTION)
+
+
+def test_a_peak_with_wide_tails_keeps_to_the_most_points():
+    active = crowd(lambda distance: np.exp(-(distance**2) / 800) + 1e-7)
+    active.refine(3.0)
+    assert 0.5 < active.weights.size / RESOLUTION.most_points < 1.2
+
+
+def test_a_wide_blur_of_many_cells_takes_few_shares_and_keeps_its_shape(monkeypatch):
+    scatter, shares = sharing._scatter, []
+
+    def counted(keys, layers, steps, *rest):
+        shares.append(len(keys) * len(steps))
+        return scatter(keys, layers, steps, *rest)
+
+    monkeypatch.setattr(sharing, "_scatter", counted)
+    active = crowd(lambda distance: np.exp(-((distance / 400) ** 2) / 2))
+    active.predict(DiscreteModel(np.eye(2), 800.0**2 * np.eye(2)).transition())
+    active.refine(30.0)
+    assert sum(shares) < 40 * RESOLUTION.most_points
+    assert active.spread[0, 0] < 60.0**2
+    within = np.hypot(*active.states) < np.hypot(400, 800)
+    assert active.weights[within].sum() == pytest.approx(1 - np.exp(-0.5), abs=0.01)

@@ -69,7 +69,7 @@ def test_a_fan_locks_in_half_the_distance():
     assert benchmark.anees(fans) < 2
 
 
-@pytest.mark.parametrize("run", [1, 3, 6])
+@pytest.mark.parametrize("run", [1, 2, 3, 6, 13, 16])
 def test_a_search_that_misses_the_vehicle_confirms_no_look_alike(run):
     missed = {"simulation.start_error": 9000, "start.sigma": 700, "search.max_sigma": 1200}
     settings = load_settings("air", {**FAN, **missed, "simulation.beams": 101})

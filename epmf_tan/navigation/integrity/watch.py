@@ -34,8 +34,12 @@ _INTEREST = (0.05, 0.3)
 _JOLTED, _CORNERED, _FROZEN = 5.5, 3.0, 3.5
 # The evidence for a wrong start at which it is doubted, is given up, and is no longer looked for.
 _START_DOUBTED, _START_LOST, _START_PROVED = 3.2, 8.0, -12.0
+# A search after a loss may miss the vehicle, and a look-alike can fit a swath for several pings.
+_MOST_FROM_A_SWATH = 1.5
 # Heights that fit better than configured sharpen the tests: by this variance at the most.
 _SHARPEST = 0.4
+# A fault counts once it is so many σ and paces from the estimate, or too far off for tracking.
+_FAR_SIGMAS, _FAR_PACES = 10.0, 3.0
 # The configured noise counts as so many readings, in a mean over so many.
 _FIT_PRIOR, _FIT_MEMORY = 8, 30
 
@@ -126,11 +130,19 @@ class Watch:
         self._measured, self._seconds = 0j, 0.0
 
     def judge(
-        self, heights: Heights, evidence: list[Evidence], belief: Belief, *, compact: bool
+        self,
+        heights: Heights,
+        evidence: list[Evidence],
+        belief: Belief,
+        *,
+        compact: bool,
+        recovering: bool,
     ) -> None:
         """After the belief has used the ping."""
         self._place = belief.place
         ratio, gain = self._weigh(heights, evidence, belief, compact=compact)
+        if recovering and len(evidence) > 1:
+            gain = min(gain, _MOST_FROM_A_SWATH)
         if evidence[0].coverage:
             allowance = -_BASELINE if self.doubted else _DECOY_ALLOWANCE
             self._suspicion = max(0.0, self._suspicion + ratio - allowance)
@@ -211,7 +223,9 @@ class Watch:
         elif self._unspawned >= 0.9 * self._pace:
             rivals.spawn(self._velocity, math.exp(_FROZEN) if self._frozen else 1.0)
             self._unspawned = 0.0
-        faults = math.log(max(rivals.distant_odds(min(max(4 * sigma, 1.5 * wide), 2 * wide)), 1.0))
+        far = max(_FAR_SIGMAS * sigma, _FAR_PACES * self._pace)
+        too_far = min(max(4 * sigma, 1.5 * wide), 2 * wide)
+        faults = math.log(max(rivals.distant_odds(min(far, too_far)), 1.0))
         if not (faults or self._suspicion or self._price or self.challenger):
             self.alarm, self.doubted, self._suspect = 0.0, False, ELSEWHERE
             return
