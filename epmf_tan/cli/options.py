@@ -1,6 +1,7 @@
 """Flags that several commands share, and the settings that they make."""
 
 import argparse
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -58,10 +59,24 @@ def overrides_from(arguments: argparse.Namespace) -> Mapping[str, object]:
     values.update({name: flags[f] for f, name in _FLAG_SETTINGS.items() if flags.get(f)})
     if flags.get("start"):
         values["start.latitude"], values["start.longitude"] = flags["start"]
+        _refuse_metres(*flags["start"])
         for name in {"start.wait", "start.region"} & set(values):
             raise SettingsError(f"--start and --set {name} contradict each other; give one")
         values.update({"start.wait": False, "start.region": ()})
     return values
+
+
+def _refuse_metres(first: str, second: str) -> None:
+    try:
+        largest = max(abs(float(first)), abs(float(second)))
+    except ValueError:
+        # The settings' own check names what is no number.
+        return
+    if 360 < largest < math.inf:
+        raise SettingsError(
+            "--start takes a latitude of -90 to 90 and a longitude, in degrees; for metres"
+            f" in the map frame, give --set start.x={first} --set start.y={second}"
+        )
 
 
 def config_names(config: str | Path | None) -> list[str]:

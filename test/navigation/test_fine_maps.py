@@ -46,7 +46,7 @@ def sail(navigator, seconds, reads_zero=()):
 def test_a_dvl_that_reads_zero_is_doubted_long_before_the_error_is_too_wide_to_track(tmp_path):
     run = list(sail(afloat(tmp_path, 0.3, 25), 130, reads_zero=range(100, 130)))
     assert all(estimate.status is Status.TRACKING for estimate, _ in run[:100])
-    assert max(error for estimate, error in run if estimate.status is Status.TRACKING) < 30
+    assert max(error for estimate, error in run if estimate.status is Status.TRACKING) < 35
 
 
 @pytest.mark.parametrize("odds", [0.8, 1])

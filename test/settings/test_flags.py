@@ -46,3 +46,10 @@ def test_set_takes_both_its_own_and_ros_syntax():
     assert (chosen.filter.points, chosen.map.crs) == ((9, 11), "+proj=utm")
     with pytest.raises(SettingsError, match="NAME=VALUE"):
         settings("--set filter.points")
+
+
+def test_a_start_in_metres_is_told_which_settings_take_it():
+    with pytest.raises(SettingsError, match=r"--set start.x=674000 --set start.y=4886000"):
+        settings("--start 674000 4886000")
+    with pytest.raises(SettingsError, match=r"start.latitude must be a finite number"):
+        settings("--start north 5")
