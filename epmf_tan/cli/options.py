@@ -41,6 +41,18 @@ def add_column_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_jobs_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs", type=_processes, default=-1, metavar="N", help="processes (one for each core)"
+    )
+
+
+def _processes(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 256:
+        raise argparse.ArgumentTypeError(f"give a number of processes, 1 to 256, not {text!r}")
+    return int(text)
+
+
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
     """--steps and --seed of a simulated run."""
     parser.add_argument("--steps", metavar="K", help="steps after the first reading")

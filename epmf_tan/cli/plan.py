@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epmf_tan.cli.files import check_outputs, inputs_of
-from epmf_tan.cli.options import CONFIG_HELP, settings_from
+from epmf_tan.cli.options import CONFIG_HELP, add_jobs_flag, settings_from
 from epmf_tan.cli.progress import telling, with_progress
 from epmf_tan.errors import SettingsError
 from epmf_tan.logs.output import whole_or_nothing
@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--clearance", metavar="METRES", help="above the terrain; default: simulation.clearance")
     add("--runs", type=int, default=0, metavar="M", help="also fly the route M times, simulated")
     add("--seed", metavar="S", help="seed of those runs")
+    add_jobs_flag(parser)
     add("--start-sigma", metavar="METRES", help="how well the route's first point is known")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change any setting")
 
@@ -45,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs(arguments.out, arguments.plot, inputs)
     with Trip(read_route(arguments.route), settings, arguments.speed) as trip:
         with telling(trip.notices):
-            forecast, flights = _computed(trip, arguments.runs)
+            forecast, flights = _computed(trip, arguments.runs, arguments.jobs)
             trip.notices += warnings(trip, forecast)
         with whole_or_nothing(arguments.out) as scratch:
             with scratch.open("w", newline="") as file:
@@ -71,10 +72,10 @@ def _settings(arguments: argparse.Namespace) -> Settings:
     return settings
 
 
-def _computed(trip: "Trip", runs: int) -> "tuple[Forecast, Flights | None]":
+def _computed(trip: "Trip", runs: int, jobs: int) -> "tuple[Forecast, Flights | None]":
     from epmf_tan.planning import Flights, fly, forecast
 
     # Asked for first, since it checks its limits at once and flies only on demand.
-    flown = with_progress(fly(trip, runs), "runs", lambda done: done / runs) if runs else None
+    flown = with_progress(fly(trip, runs, jobs), "runs", lambda done: done / runs) if runs else None
     expected = forecast(trip, lambda steps: with_progress(steps, "plan", lambda n: n / trip.steps))
     return expected, Flights.of(flown) if flown else None

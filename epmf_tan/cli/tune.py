@@ -11,6 +11,7 @@ from epmf_tan.cli.files import check_outputs, files_of, inputs_of, naming_the_de
 from epmf_tan.cli.options import (
     CONFIG_HELP,
     add_column_flag,
+    add_jobs_flag,
     add_setting_flags,
     config_names,
     settings_from,
@@ -45,9 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="REPORT.png", help="draw the residuals and the fitted model"
     )
-    parser.add_argument(
-        "--jobs", type=_processes, default=-1, metavar="N", help="processes (one for each core)"
-    )
+    add_jobs_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -75,12 +74,6 @@ def run(arguments: argparse.Namespace) -> int:
     lines = [*report, f"Wrote {arguments.out}"]
     print("\n".join(lines), file=sys.stdout if arguments.out.is_file() else sys.stderr)
     return 0
-
-
-def _processes(text: str) -> int:
-    if not text.isdecimal() or not 1 <= int(text) <= 256:
-        raise argparse.ArgumentTypeError(f"give a number of processes, 1 to 256, not {text!r}")
-    return int(text)
 
 
 def _progress(results: Iterable[Any], stage: str, count: int) -> Iterable[Any]:

@@ -18,6 +18,8 @@ _MOST_REPLAYS = 3
 _CLEARLY_BETTER = 0.3
 _USUAL_SHARE, _HEADROOM = 80, 1.6
 _MOST_LOST_EVIDENCE = 30.0
+# A first search of more map cells than this is slower than real time; if it fails, it is doubled.
+_SEARCH_CELLS = 100.0
 _NOISES = (
     *("height.noise_sigma", "height.noise_per_range", "height.correlated_sigma"),
     *("motion.noise_per_metre", "motion.noise_per_second"),
@@ -75,7 +77,8 @@ def _thresholds(
     if outcome.rmse > outcome.reckoning_rmse * 0.9:
         # The terrain told nothing, and mere dead reckoning is not to be called tracking.
         sigma = min(sigma, settings.status.tracking_sigma)
-    search = min(max(settings.search.sigma, 3 * sigma), MAX_START_SIGMA)
+    search = min(settings.search.sigma, _SEARCH_CELLS * terrain.cell_size)
+    search = min(max(search, 3 * sigma), MAX_START_SIGMA)
     return rounded(
         {
             "status.tracking_sigma": min(sigma, MAX_START_SIGMA),

@@ -193,6 +193,12 @@ def fit_heights(
         ),
     }
     values, posterior = most_probable(parameters, log_likelihood, [guess])
+    stride = max(settings.height.spacing, 1.0)
+    if (values[_SLIDE] + values[_CREEP] / speed) * stride > (2 * values[_NOISE]) ** 2:
+        # No bias leaps from reading to reading, but woods on a bare-earth map can pass for that.
+        slide = (0.03 * rough) ** 2 / stride
+        steady = {_PERSISTENCE: 0.8, _ONSET: 0.03, _SLIDE: slide, _CREEP: slide * speed}
+        values, posterior = most_probable(parameters, log_likelihood, [values, guess | steady])
     if tails:
         expected = foretold(residuals, _applied(settings, values, side), step)
         misses = (residuals.value - expected.bias) / np.sqrt(expected.variance)

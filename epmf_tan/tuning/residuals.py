@@ -16,6 +16,8 @@ from epmf_tan.terrain import TerrainMap
 from epmf_tan.tuning.track import Indices, Track
 
 _MOST_PASSES, _ENOUGH_READINGS, _MOST_READINGS = 4, 2500, 5000
+# No scale error is so large that climbs of this many times the residuals could cause them.
+_LEVEL_FLIGHT = 2.0
 
 
 class Residuals(NamedTuple):
@@ -103,8 +105,15 @@ def _pass(
     if settings.input.range_type == "none":
         # The measured climb holds the residual itself, which would pass for a scale error.
         table[:, 3] -= table[:, 0] - table[:1, 0]
+    elif len(table) and _span(table[:, 3]) < _LEVEL_FLIGHT * _span(table[:, 0]):
+        # In level flight the measured climb is the barometer's drift, and would explain itself.
+        table[:, 3] = 0.0
     table[:, 1:3] = np.diff(table[:, 1:3], axis=0, prepend=math.nan)
     return np.asarray(table)
+
+
+def _span(values: Array) -> float:
+    return float(np.ptp(np.percentile(values, [10, 90])))
 
 
 def roughness(values: Array, lag: int = 1) -> float:

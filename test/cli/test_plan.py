@@ -61,6 +61,7 @@ def test_runs_add_columns_and_the_picture_keeps_the_name_as_text(plan, capsys):
         (["--out", "forecast.gpx"], "is CSV"),
         (["--plot", "map.txt"], "must end in"),
         (["--runs", "-1"], "1 to 1000"),
+        (["--runs", "1001", "--jobs", "1"], "1 to 1000"),
         (["--runs", "1", "--speed", "0.01", "--set", "height.spacing=0"], "over the limit"),
         (["--rate", "0"], "--rate"),
     ],

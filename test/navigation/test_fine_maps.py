@@ -8,6 +8,8 @@ from scipy.ndimage import gaussian_filter
 
 from epmf_tan.navigation import Navigator, Record, Status
 from epmf_tan.settings import load_settings
+from epmf_tan.tuning.calibration import calibrated
+from epmf_tan.tuning.track import Track
 
 from .journeys import SECOND, write_map
 
@@ -60,3 +62,14 @@ def test_a_search_that_is_far_wider_than_the_map_allows_for_that_and_finds_the_b
     assert searched[6][0].var_x > 300**2
     estimate, error = searched[-1]
     assert (estimate.status, error < 5) == (Status.TRACKING, True)
+
+
+def test_a_tuned_config_begins_its_searches_within_a_few_hundred_cells(tmp_path):
+    navigator = afloat(tmp_path, 0.5, 12)
+    settings, terrain = navigator.settings, navigator.terrain
+    places = 50 + 200j + 2.0 * np.arange(150)
+    heights = terrain.heights(places.real, places.imag)
+    records = [Record(k * SECOND, (2.0, 0.0), height) for k, height in enumerate(heights)]
+    track = Track.of("boat", records, places, settings, terrain)
+    search = calibrated([track], [settings], terrain).search
+    assert (settings.search.sigma, search.sigma, search.max_sigma) == (500, 150, 4000)

@@ -17,6 +17,14 @@ def assert_within_two(found, true):
     assert true / 2 <= found <= true * 2
 
 
+def remeasured(track, settings, terrain, errors, altitudes=None):
+    """With these errors added to the heights, and perhaps with other altitudes."""
+    records = [r._replace(height=r.height + e) for r, e in zip(track.records, errors, strict=True)]
+    if altitudes is not None:
+        records = [r._replace(altitude=a) for r, a in zip(records, altitudes, strict=True)]
+    return Track.of(track.name, records, track.place, settings, terrain)
+
+
 def test_a_flight_gives_its_noise_its_wild_share_and_its_drifts(drive, terrain):
     settings, track = drive(
         "air", period=1, steps=1200, range_sigma=12, wild_share=0.1, odometry_sigma=3, seed=2
@@ -44,10 +52,29 @@ def test_readings_come_closer_than_a_cell_only_if_the_model_explains_them(
 ):
     settings, track = drive("air", period=0.5, steps=900, range_sigma=1, wild_share=0)
     errors = smooth_error * gaussian_filter1d(np.random.default_rng(0).normal(0, 3, 901), 2.5)
-    records = [r._replace(height=r.height + e) for r, e in zip(track.records, errors, strict=True)]
-    rolling = Track.of("rolling", records, track.place, settings, terrain)
+    rolling = remeasured(track, settings, terrain, errors)
     found = fit_models([rolling], settings, terrain)[0].height.spacing
     assert found >= spacing if smooth_error else found == spacing
+
+
+QUIET = {"period": 2.5, "steps": 500, "range_sigma": 0.2, "altitude_sigma": 0, "wild_share": 0}
+
+
+def test_a_barometer_that_drifts_in_level_flight_is_no_scale_error(drive, terrain):
+    settings, track = drive("air", altitude_drift=0, **QUIET)
+    drift = np.cumsum(np.random.default_rng(0).normal(0, 0.2 * math.sqrt(2.5), 501))
+    level = remeasured(track, settings, terrain, drift, 1500 + drift)
+    height = fit_models([level], settings, terrain)[0].height
+    assert height.altitude_scale_sigma <= 2 * settings.height.altitude_scale_sigma
+    assert_within_two(height.bias_drift_per_second + 40 * height.bias_drift_per_metre, 0.2**2)
+
+
+def test_woods_on_a_bare_earth_map_are_bursts_and_no_leaping_bias(drive, terrain):
+    settings, track = drive("air", altitude_drift=0, **QUIET)
+    trees = (np.arange(501) % 50 >= 37) * np.random.default_rng(0).normal(15, 3, 501)
+    height = fit_models([remeasured(track, settings, terrain, trees)], settings, terrain)[0].height
+    assert height.outlier_persistence > 0.7
+    assert height.bias_drift_per_second + 40 * height.bias_drift_per_metre < 0.01
 
 
 def test_beams_give_the_noise_of_one_beam(drive, terrain):
@@ -61,8 +88,7 @@ def test_one_sided_errors_get_a_component_and_bursts_a_persistence(drive, terrai
     generator = np.random.default_rng(0)
     errors = (generator.random(601) < 0.2) * generator.normal(10, 3, 601)
     errors -= 200 * (np.arange(601) % 75 >= 69)
-    records = [r._replace(height=r.height + e) for r, e in zip(track.records, errors, strict=True)]
-    wooded = Track.of("wooded", records, track.place, settings, terrain)
+    wooded = remeasured(track, settings, terrain, errors)
     height = fit_models([wooded], settings, terrain)[0].height
     assert height.noise_mean[1] - height.noise_mean[0] == pytest.approx(10, abs=3)
     assert_within_two(height.noise_weight[1], 0.2)

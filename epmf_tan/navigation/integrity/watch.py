@@ -38,7 +38,8 @@ _START_DOUBTED, _START_LOST, _START_PROVED = 3.2, 8.0, -12.0
 _MOST_FROM_A_SWATH = 1.5
 # Heights that fit better than configured sharpen the tests: by this variance at the most.
 _SHARPEST = 0.4
-# A fault counts once it is so many σ and paces from the estimate, or too far off for tracking.
+# A fault counts once it is too far off for tracking; or, if the odometry reads exactly zero, at so
+# many σ and paces. So near, a live odometry's hover could not be told from a barometer's step.
 _FAR_SIGMAS, _FAR_PACES = 10.0, 3.0
 # The configured noise counts as so many readings, in a mean over so many.
 _FIT_PRIOR, _FIT_MEMORY = 8, 30
@@ -63,7 +64,8 @@ class Watch:
         self._measured, self._seconds, self._unspawned = 0j, 0.0, math.inf
         self._place: complex | None = None
         self._velocity, self._bias_variance, self._frozen = 0j, 0.0, False
-        self._warned = 0
+        self._warned, self._reads_zero = 0, False
+        self._has_odometry = settings.motion.model == "odometry"
         self.fit, self._fits = 1.0, _FIT_PRIOR
         """The variance of the heights' misses of late, as a share of the configured one."""
         self.sharpness = 1.0
@@ -107,7 +109,7 @@ class Watch:
     def move(self, step: Transition, leg: Leg) -> None:
         self._measured += complex(leg.east, leg.north)
         self._seconds += step.duration
-        self._frozen = leg.frozen
+        self._frozen, self._reads_zero = leg.frozen, self._has_odometry and not leg.metres
         self._warned = FAULT_AGES if leg.frozen or leg.jolt else self._warned
         if self.challenger:
             self.challenger.move(step)
@@ -223,9 +225,10 @@ class Watch:
         elif self._unspawned >= 0.9 * self._pace:
             rivals.spawn(self._velocity, math.exp(_FROZEN) if self._frozen else 1.0)
             self._unspawned = 0.0
-        far = max(_FAR_SIGMAS * sigma, _FAR_PACES * self._pace)
-        too_far = min(max(4 * sigma, 1.5 * wide), 2 * wide)
-        faults = math.log(max(rivals.distant_odds(min(far, too_far)), 1.0))
+        far = min(max(4 * sigma, 1.5 * wide), 2 * wide)
+        if self._reads_zero:
+            far = min(far, max(_FAR_SIGMAS * sigma, _FAR_PACES * self._pace))
+        faults = math.log(max(rivals.distant_odds(far), 1.0))
         if not (faults or self._suspicion or self._price or self.challenger):
             self.alarm, self.doubted, self._suspect = 0.0, False, ELSEWHERE
             return
