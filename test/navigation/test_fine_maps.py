@@ -51,6 +51,18 @@ def test_a_dvl_that_reads_zero_is_doubted_long_before_the_error_is_too_wide_to_t
     assert max(error for estimate, error in run if estimate.status is Status.TRACKING) < 35
 
 
+@pytest.mark.parametrize("step", [0.5, -0.5])
+def test_a_step_of_the_bias_long_after_a_stop_is_no_odometry_fault(tmp_path, step):
+    navigator = afloat(tmp_path, 0.3, 40, {"status.tracking_sigma": 20})
+    generator, x = np.random.default_rng(1), 50.0
+    for tick in range(600):
+        speed = min(max(0.5 * (100 - tick), 0.0), 5.0)
+        x += speed / 2 * (tick > 0)
+        height = navigator.terrain.height(x, 200) + generator.normal(0, 0.06) + step * (tick > 220)
+        velocity = tuple(generator.normal([speed, 0], 0.02))
+        assert navigator.step(Record(tick * SECOND // 2, velocity, height)).status != Status.LOST
+
+
 @pytest.mark.parametrize("odds", [0.8, 1])
 def test_a_search_that_is_far_wider_than_the_map_allows_for_that_and_finds_the_boat(tmp_path, odds):
     navigator = afloat(tmp_path, 0.5, 12, {"height.void_probability": odds})

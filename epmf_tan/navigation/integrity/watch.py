@@ -41,6 +41,8 @@ _SHARPEST = 0.4
 # A fault counts once it is too far off for tracking; or, if the odometry reads exactly zero, at so
 # many σ and paces. So near, a live odometry's hover could not be told from a barometer's step.
 _FAR_SIGMAS, _FAR_PACES = 10.0, 3.0
+# Seconds in which the faults forget the speed from which a live odometry has slowed.
+_SETTLING = 10.0
 # The configured noise counts as so many readings, in a mean over so many.
 _FIT_PRIOR, _FIT_MEMORY = 8, 30
 
@@ -127,6 +129,9 @@ class Watch:
         self._rivals.advance(moved, self._measured or moved, self._seconds, drift)
         if abs(moved) > 0.6 * usual_speed * self._seconds > 0.0:
             self._velocity = moved / self._seconds
+        elif self._seconds and not self._reads_zero:
+            settled = -math.expm1(-self._seconds / _SETTLING)
+            self._velocity += settled * (moved / self._seconds - self._velocity)
         self._unspawned += max(abs(moved), usual_speed * self._seconds)
         self._place, self._bias_variance = place, variance
         self._measured, self._seconds = 0j, 0.0
