@@ -16,7 +16,7 @@ from epmf_tan.terrain import TerrainMap
 from epmf_tan.tuning.track import Indices, Track
 
 _MOST_PASSES, _ENOUGH_READINGS, _MOST_READINGS = 4, 2500, 5000
-# No scale error is so large that climbs of this many times the residuals could cause them.
+# A flight is level if its measured climbs span less than this many times its residuals.
 _LEVEL_FLIGHT = 2.0
 
 

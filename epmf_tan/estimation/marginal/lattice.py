@@ -9,9 +9,10 @@ from epmf_tan.estimation.marginal.cells import Box, box
 
 # Variances of the position within a cell, in cells squared: when to share, and what that leaves.
 _OUTGROWN, KEPT = 0.45, 0.12
+KERNEL_SIGMAS = 5.5
+"""How far a blur reaches to each side."""
+# So many cells are a search's, whose work and size must be bounded whatever its shape.
 _CROWD = 40_000
-# The points that a blur reaches along an axis, for each cell of its σ.
-_TAPS = 11.0
 # The most additions to each point that sharing may take.
 _MOST_SHARES = 60.0
 
@@ -64,7 +65,7 @@ def design(
     gaussian = disc * math.sqrt(area) * a * c if count < _CROWD else math.inf
     points = min(gaussian, boxed, max(scattered, blob))
     thinning = min(1.0, most / points)
-    taps = _TAPS * math.sqrt(major * thinning)
+    taps = 2 * KERNEL_SIGMAS * math.sqrt(major * thinning)
     shares = min(points * thinning, count * taps) * taps
     blurred = shares > _MOST_SHARES * max(points * thinning, _CROWD)
     if blurred:

@@ -12,13 +12,12 @@ import numpy as np
 from epmf_tan.acceleration import compiled, twin
 from epmf_tan.estimation.arrays import Array
 from epmf_tan.estimation.marginal.cells import Labels
-from epmf_tan.estimation.marginal.lattice import KEPT
+from epmf_tan.estimation.marginal.lattice import KEPT, KERNEL_SIGMAS
 
 _BITS = 24
 _MIDDLE, _MASK = 1 << (_BITS - 1), (1 << _BITS) - 1
 # Three points can share a mass without moving its mean for variances between these, in cells².
 _LEAST_VARIANCE, _MOST_VARIANCE = 0.25, 0.75
-_KERNEL_SIGMAS = 5.5
 _NEIGHBOURS = np.array([(i << _BITS) + j for i in (-1, 0, 1) for j in (-1, 0, 1)], np.int64)
 
 
@@ -153,7 +152,7 @@ _gather = twin(_gather_loops, _gather_arrays)
 
 @compiled
 def _gaussian_kernel(variance: float, stride: int) -> tuple[Labels, Array]:
-    reach = math.ceil(_KERNEL_SIGMAS * math.sqrt(variance))
+    reach = math.ceil(KERNEL_SIGMAS * math.sqrt(variance))
     steps, shares = np.empty(2 * reach + 1, np.int64), np.empty((1, 2 * reach + 1))
     total = 0.0
     for s in range(len(steps)):

@@ -67,7 +67,6 @@ class Watch:
         self._place: complex | None = None
         self._velocity, self._bias_variance, self._frozen = 0j, 0.0, False
         self._warned, self._reads_zero = 0, False
-        self._has_odometry = settings.motion.model == "odometry"
         self.fit, self._fits = 1.0, _FIT_PRIOR
         """The variance of the heights' misses of late, as a share of the configured one."""
         self.sharpness = 1.0
@@ -111,7 +110,7 @@ class Watch:
     def move(self, step: Transition, leg: Leg) -> None:
         self._measured += complex(leg.east, leg.north)
         self._seconds += step.duration
-        self._frozen, self._reads_zero = leg.frozen, self._has_odometry and not leg.metres
+        self._frozen, self._reads_zero = leg.frozen, leg.reads_zero
         self._warned = FAULT_AGES if leg.frozen or leg.jolt else self._warned
         if self.challenger:
             self.challenger.move(step)

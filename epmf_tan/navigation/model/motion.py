@@ -36,6 +36,8 @@ class Leg(NamedTuple):
     """The velocities before and after a change that no vehicle can make."""
     frozen: bool = False
     """Whether a velocity that used to vary repeats itself to the last digit."""
+    reads_zero: bool = False
+    """Whether there is odometry, and it measured no travel at all."""
 
 
 @compiled

@@ -111,7 +111,7 @@ class Odometer:
             abs(mean), self.usual_speed * math.exp(-self.seconds / _SPEED_MEMORY)
         )
         frozen = self._reversals > _LIVELY and self._unchanged > 3 * self._longest_unchanged + 1.0
-        signs = self._jolt, frozen and self.metres > 0.0
+        signs = self._jolt, frozen and self.metres > 0.0, self._measures and not self.metres
         leg = Leg(self.east, self.north, self.seconds, self.metres, guessed, self.began, *signs)
         self.began, self.path = self.began + self.seconds, self.path + self.metres
         self.east = self.north = self.seconds = self.metres = self.guessed = 0.0
