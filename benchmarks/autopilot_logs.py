@@ -7,14 +7,15 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.long_log import run
+from benchmarks.long_log import cost_cells
 from test.logs.autopilot.writers import MICROSECONDS, SOUND
 
 
-def measure(log: Path, seconds: int) -> tuple[float, float]:
+def write_log(folder: Path, name: str, seconds: int) -> Path:
     times = range(MICROSECONDS.start, MICROSECONDS.start + seconds * 10**6, MICROSECONDS.step)
-    log.write_bytes(SOUND[log.name](times=times))
-    return run("convert", log, "--out", log.with_suffix(".csv"))
+    log = folder / f"{seconds}_{name}"
+    log.write_bytes(SOUND[name](times=times))
+    return log
 
 
 def main() -> None:
@@ -22,12 +23,14 @@ def main() -> None:
     parser.add_argument("--minutes", type=int, default=10, help="length of the shorter log")
     minutes = parser.parse_args().minutes
     print("| Log | Minutes | Time beyond start-up (s) | Peak memory (MB) |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for log in (Path(folder) / name for name in SOUND):
-            start_up, _ = measure(log, 1)
+    with tempfile.TemporaryDirectory() as path:
+        folder = Path(path)
+        for name in SOUND:
+            short = write_log(folder, name, 1)
             for length in (minutes, 10 * minutes):
-                seconds, megabytes = measure(log, 60 * length)
-                print(f"| {log.suffix} | {length} | {seconds - start_up:.1f} | {megabytes:.0f} |")
+                log = write_log(folder, name, 60 * length)
+                cells = cost_cells(short, log, "convert", "--out", folder / "out.csv")
+                print(f"| {log.suffix} | {length} | {cells} |")
 
 
 if __name__ == "__main__":

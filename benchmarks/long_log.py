@@ -20,14 +20,14 @@ from epmf_tan.simulation import Score
 
 SCENARIO = "air"
 KINDS = (".csv", ".mcap", ".db3", ".bag", "cut .mcap", "cut .db3")
-# The child first replays a short log, so that imports and kernels are left out of its time. It
+# The child first takes a short log, so that imports and kernels are left out of its time. It
 # reports its own high-water mark: rusage would include that of this process.
-REPLAY = f"""
+TIMED = """
 import sys, time
 from epmf_tan.cli.main import main
-for log in sys.argv[2:]:
+for log in sys.argv[1:3]:
     began = time.process_time()
-    assert main(["replay", log, "--config", "{SCENARIO}", "--out", sys.argv[1]]) == 0
+    assert main([sys.argv[3], log, *sys.argv[4:]]) == 0
 print(time.process_time() - began, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
@@ -35,6 +35,12 @@ print(time.process_time() - began, open("/proc/self/status").read().split("VmHWM
 def python(*words: object) -> str:
     command = [sys.executable, *map(str, words)]
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def cost_cells(short: Path, log: Path, command: str, *flags: object) -> str:
+    """The command's seconds beyond start-up and its peak megabytes, as cells of a table."""
+    *_, seconds, kilobytes = python("-c", TIMED, short, log, command, *flags).split()
+    return f"{float(seconds):.1f} | {int(kilobytes) / 1000:.0f}"
 
 
 def write_log(folder: Path, kind: str, rows: int) -> Path:
@@ -81,12 +87,8 @@ def main() -> None:
             short = write_log(folder, kind, 300)
             for count in (rows, 10 * rows):
                 log = write_log(folder, kind, count)
-                *_, seconds, kilobytes = python(
-                    "-c", REPLAY, folder / "out.csv", short, log
-                ).split()
-                print(
-                    f"| {kind} | {count:,} | {float(seconds):.1f} | {int(kilobytes) / 1000:.0f} |"
-                )
+                flags = "--config", SCENARIO, "--out", folder / "out.csv"
+                print(f"| {kind} | {count:,} | {cost_cells(short, log, 'replay', *flags)} |")
         cost = row_cost(write_log(folder, ".csv", rows))
         print(f"\nReading, scoring and writing a CSV row: {cost:.0f} µs")
 

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import importlib
 import re
 from pathlib import Path
 
@@ -26,3 +27,13 @@ def test_links_lead_to_files_and_headings(page):
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
             assert anchor in slugs
+
+
+def test_each_benchmark_that_the_manual_names_can_be_imported():
+    text = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    # The node's needs ROS, which is optional.
+    names = set(re.findall(r"python -m (benchmarks\.\w+)", text)) - {"benchmarks.node_load"}
+    assert "benchmarks.autopilot_logs" in names
+    pytest.importorskip("pymavlink")
+    for name in sorted(names):
+        importlib.import_module(name)
